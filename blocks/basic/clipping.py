@@ -4,10 +4,14 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
+
 from ..core.arrays import Array
 from ..core.metric import Tally, Tallying
 from ..core.state import state
 from ..kernels.jit import kernel
+from ..kernels.tiles import Planes, Pointer, Tiles, stage
+from ..kernels.tiles.watching import channels_and_sums, counted, watch
 
 MOST_CLIPPED_SHARE = 1e-3
 
@@ -18,6 +22,17 @@ def _outside(x: Array, low: float, high: float) -> int:
     for n in range(len(x)):
         count += (x[n] < low) | (x[n] > high)
     return count
+
+
+@stage
+def _outside_in_tile(row: Pointer, memory: Pointer, frame: int, count: int) -> None:
+    channels, sums = channels_and_sums(row, 2)
+    for channel in range(channels):
+        x = counted(row, memory, frame, count, channel)
+        low, high, outside = x.dtype.type(sums[1]), x.dtype.type(sums[2]), np.int32(0)
+        for n in range(len(x)):
+            outside = np.int32(outside + np.int32((x[n] < low) | (x[n] > high)))
+        sums[0] += outside
 
 
 class _Clipping(Tally):
@@ -53,6 +68,13 @@ class Clipper(Tallying):
     def count_clipped(self, x: Array) -> None:
         self.tally.limits = self._limits  # which may have been assigned
         self._watch(x)
+
+    def count_clipped_on(self, tiles: Tiles, x: Planes) -> None:
+        def add(clipped: float, samples: int) -> None:
+            self.tally.clipped += int(clipped)
+            self.tally.samples += samples
+
+        watch(tiles, x, self, _outside_in_tile, add, *self._limits)
 
     def result(self) -> dict[str, Any]:
         if self.tally.clipped <= MOST_CLIPPED_SHARE * self.tally.samples:

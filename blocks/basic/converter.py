@@ -8,6 +8,7 @@ from ..core.forms import Memoryless
 from ..core.parameters import param
 from ..core.stream import REAL
 from ..kernels.jit import kernel
+from ..kernels.tiles import PHASES, Planes, Pointer, Tiles, numbers_of, plane, stage
 from .clipping import Clipper
 
 
@@ -16,6 +17,14 @@ def _quantise(x: Array, edge: float, codes_per_unit: float, top: float, first: f
     for n in range(len(x)):
         code = np.floor((x[n] - edge) * codes_per_unit)
         out[n] = first + step * (0.0 if code < 0 else top if code > top else code)
+
+
+@stage
+def _quantise_tile(row: Pointer, memory: Pointer, frame: int, count: int) -> None:
+    edge, codes_per_unit, top, first, step = numbers_of(row, 2, 5, 0.0)
+    for phase in range(row[PHASES]):
+        x, out = plane(row, memory, 0, phase, count), plane(row, memory, 1, phase, count)
+        _quantise(x, edge, codes_per_unit, top, first, step, out)
 
 
 class Converter(Clipper):
@@ -47,6 +56,12 @@ class Converter(Clipper):
     def process(self, x: Array) -> Array:
         self.count_clipped(x)
         return self._convert(x)
+
+    def on_tiles(self, tiles: Tiles, x: Planes) -> list[Planes]:
+        self.count_clipped_on(tiles, x)
+        out = tiles.planes(x.phases, False, x.lag)
+        tiles.add(_quantise_tile, x.lag, [x, out], np.array(self._grid))
+        return [out]
 
     def where_clipped(self) -> str:
         return f"outside {self.low:.4g} … {self.high:.4g}"

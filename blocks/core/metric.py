@@ -63,6 +63,13 @@ class Tallying(Block):
         """Leave out the positions outside start … stop − 1, which belong to other stretches."""
         self._first, self._stop = max(self._first, start), stop
 
+    def to_count(self, start: int, stop: int) -> tuple[int, int]:
+        """Those of these positions that count, for a fused loop that counts in its place."""
+        return max(self._first, start), min(self._stop, stop)
+
+    def has_counted_to(self, position: int) -> None:
+        vars(self)["position"] = max(position, self.position)
+
     def merge(self, other: Self) -> None:
         """Add what another sink of the same kind has counted."""
         self.tally.merge(other.tally)

@@ -46,6 +46,23 @@ class Response:
             row[start + lead * frame_out :][: len(signal)] = signal
         return cls(series.reshape(frame_in, length, frame_out).transpose(2, 0, 1), lead)
 
+    @classmethod
+    def in_frames(cls, forms: tuple[LinearForm, ...], frame_in: int) -> "Response":
+        """With frames that start at position 0 on both sides, and no more `lead` than it needs."""
+        return cls.of(forms, frame_in, first=0).without_zeros()
+
+    def without_zeros(self) -> "Response":
+        used = np.flatnonzero(self.taps.any(axis=(0, 1)))
+        return Response(self.taps[:, :, used[0] : used[-1] + 1], self.lead - int(used[0])) if len(used) else self
+
+    def with_frames_ending_at_zero(self) -> "Response":
+        """From input frames that start at position 0, to those that `of` takes by default."""
+        if self.frame_in == 1 and self.lead >= 0:
+            return self
+        early = max(-self.lead, 0)
+        taps = np.pad(self.taps, [(0, 0), (0, 0), (early, 1)])
+        return Response(np.concatenate([taps[:, 1:], np.roll(taps[:, :1], 1, axis=2)], axis=1), self.lead + early + 1)
+
     @property
     def frame_out(self) -> int:
         return self.taps.shape[0]

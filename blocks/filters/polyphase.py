@@ -64,6 +64,9 @@ class Polyphase(Block):
         engine: Any = self._engine
         if len(x) <= engine.short_frames:
             return convolve_on(self.history, x, *engine.short_sum)
+        if engine.takes_apart(x.nbytes // engine.dtype.itemsize):
+            history, self.history = self.history, x[len(x) - len(self.history) :].copy()
+            return engine.after(history.view(engine.dtype), x.view(engine.dtype)).view(self.out_streams[0].dtype)
         head = -(-(engine.overlap + 1) // engine.granule) * engine.granule  # the frames that need the history
         if len(x) > max(2 * (head + engine.overlap) * self._frame_in, _LEAST_UNCOPIED):
             return self._without_copying(x, head)

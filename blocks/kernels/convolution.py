@@ -33,7 +33,9 @@ class _OverlapSave:
     outputs: int
     short_frames = 0  # up to so many, `direct.convolve_on` is the cheapest way
 
-    def _plan(self, length: int, transforms: int, products: int, planes: int, dtype: np.dtype) -> None:
+    def _plan(
+        self, length: int, transforms: int, products: int, planes: int, dtype: np.dtype, segments: int = PACK
+    ) -> None:
         self.overlap, self.dtype, self._planes, self.transforms = length - 1, dtype, planes, transforms
         self._slack = -self.overlap % LANES  # the kernels move whole tiles
         padded = self.overlap + self._slack
@@ -42,8 +44,12 @@ class _OverlapSave:
             work_bytes = (planes * PACK + 2 * products) * size * dtype.itemsize
             if size > padded and work_bytes <= MAX_WORK_BYTES:
                 misses = 1 + 0.15 * max(log2(work_bytes / _CACHE_BYTES), 0)
-                cycles = transforms * (2.5 * log2(size) + 8) + 4 * products + 12 * (self.inputs + self.outputs)
-                costs[size] = misses * cycles / PACK * size / (size - padded)
+                cycles = (
+                    transforms * (2.5 * log2(size) + 8)
+                    + 4 * products
+                    + 12 * (self.inputs + self.outputs) * segments / PACK
+                )
+                costs[size] = misses * cycles / segments * size / (size - padded)
         if not costs:
             raise InputError(
                 f"the filter is too large for memory: {length:,} taps in each of {self.inputs * self.outputs} "
@@ -52,7 +58,7 @@ class _OverlapSave:
         self.size = min(costs, key=costs.__getitem__)
         self.cost = costs[self.size]
         self._hop = self.size - padded
-        self.granule = PACK * self._hop  # frames that fill every lane
+        self.granule = segments * self._hop  # frames that fill every lane
         self.method = f"FFTs of {self.size} points"
 
     @property
@@ -64,25 +70,35 @@ class _OverlapSave:
         spectra = np.fft.fft(taps, self.size)[..., bins] / self.size
         return np.stack([spectra.real, spectra.imag], axis=-1).astype(self.dtype, order="C")
 
-    def _run(self, samples: Array, work: Array, out: Array) -> None:
+    def _run(self, head: Array, samples: Array, late: int, out: Array) -> None:
         raise NotImplementedError
 
     def _fill(self, samples: Array, out: Array) -> None:
         """Compute `out` from `samples`, which hold `overlap` frames more."""
-        work = _work(self._planes, self.size, self.dtype)
         batch = self.granule * self.outputs
         if len(out) % batch == 0:
-            self._run(read_only(samples), work, out)
+            self._run(read_only(samples), read_only(samples), 0, out)
             return
         batches = len(out) // batch + 1
         padded = np.zeros((batches * self.granule + self.overlap) * self.inputs, self.dtype)
         padded[: len(samples)] = samples
         whole = np.empty(batches * batch, self.dtype)
-        self._run(read_only(padded), work, whole)
+        self._run(read_only(padded), read_only(padded), 0, whole)
         out[:] = whole[: len(out)]
 
     def into(self, samples: Array, out: Array) -> None:
         raise NotImplementedError
+
+    def takes_apart(self, floats: int) -> bool:
+        """Whether `after` can take a chunk of so many."""
+        return self.granule > 1 and floats % (self.granule * self.inputs) == 0 and self.overlap < self._hop - 1
+
+    def after(self, history: Array, chunk: Array) -> Array:
+        """As if called with both joined, but without copying the chunk. `history` holds under overlap + 1 frames."""
+        head = read_only(np.concatenate([history, chunk[: self._hop * self.inputs]]))
+        out = np.empty(len(chunk) // self.inputs * self.outputs, self.dtype)
+        self._run(head, read_only(chunk), len(history), out)
+        return out
 
     def __call__(self, samples: Array) -> Array:
         out = np.empty(max(len(samples) // self.inputs - self.overlap, 0) * self.outputs, self.dtype)
@@ -130,8 +146,9 @@ class Convolution(_OverlapSave):
         """The weights and lags of `direct.convolve_on`."""
         return self._sum[0], self._sum[1][:, 1].copy()
 
-    def _run(self, samples: Array, work: Array, out: Array) -> None:
-        overlap_save.convolve(samples, self._spectra, self._table, self._hop, work, out)
+    def _run(self, head: Array, samples: Array, late: int, out: Array) -> None:
+        work = _work(self._planes, self.size, self.dtype)
+        overlap_save.convolve(head, samples, late, self._spectra, self._table, self._hop, work, out)
 
     def into(self, samples: Array, out: Array) -> None:
         frames = len(out) // self.outputs
@@ -147,18 +164,27 @@ class Convolution(_OverlapSave):
 
 
 class SquareLawConvolution(_OverlapSave):
-    """Like `Convolution` by `before`, then the sum of squares of each pair of channels, then by `after`."""
+    """Like `Convolution` by `before`, then the sum of squares of each pair of channels, then by `after`.
 
-    def __init__(self, before: Array, after: Array, dtype: np.dtype) -> None:
-        self.inputs, (self.outputs, branches) = before.shape[1], after.shape[:2]
-        channels = self.inputs + self.outputs
-        products = branches * (2 * self.inputs + self.outputs + 1)
-        self._plan(before.shape[2] + after.shape[2] - 1, channels + 3 * branches, products, channels + 2, dtype)
+    Where the input `is_complex`, `before` must be the real form of a complex filter.
+    """
+
+    def __init__(self, before: Array, after: Array, dtype: np.dtype, is_complex: bool = False) -> None:
+        self.inputs, self.outputs, self._is_complex = before.shape[1], after.shape[0], is_complex
+        if is_complex:
+            before = before[::2, ::2] + 1j * before[1::2, ::2]
+            after = np.pad(after, [(0, 0), (0, after.shape[1] % 2), (0, 0)])
+            after = after[:, ::2] - 1j * after[:, 1::2]
+        (fields, inputs), branches = before.shape[:2], after.shape[1]
+        channels, products = inputs + self.outputs, fields * inputs + branches * (self.outputs + 1)
+        length = before.shape[2] + after.shape[2] - 1
+        self._plan(length, channels + fields + branches, products, channels + 2, dtype, PACK >> is_complex)
         self.overlap += self._slack
         self._before, self._after = self._responses(before), self._responses(after)
 
-    def _run(self, samples: Array, work: Array, out: Array) -> None:
-        overlap_save.convolve_square_convolve(samples, self._before, self._after, self._table, self._hop, work, out)
+    def _run(self, head: Array, samples: Array, late: int, out: Array) -> None:
+        work, filters = _work(self._planes, self.size, self.dtype), (self._before, self._after, self._table)
+        overlap_save.convolve_square_convolve(head, samples, late, *filters, self._hop, self._is_complex, work, out)
 
     def into(self, samples: Array, out: Array) -> None:
         if len(out):

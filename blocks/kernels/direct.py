@@ -14,11 +14,26 @@ _PAGE = 512  # frames taken apart at a time
 def _tiled_frames(floats: int, channels: int, count: int) -> int:
     """How many of `count` frames can be moved in tiles, whose rows reach past a frame but not past `floats`."""
     rows = -(-channels // LANES) * LANES
-    return max(min(count, (floats - rows) // channels + 1), 0) // LANES * LANES if channels > 2 else 0
+    return max(min(count, (floats - rows) // channels + 1), 0) // LANES * LANES if channels > 4 else 0
 
 
 @inlined
-def _take_apart(samples: Array, channels: int, count: int, planes: Array) -> None:
+def _few_apart(samples: Array, channels: int, count: int, planes: Array) -> None:
+    """For a constant number of channels, which the compiler turns into shuffles."""
+    for frame in range(count):
+        for channel in range(channels):
+            planes[channel, frame] = samples[np.uintp(frame * channels + channel)]
+
+
+@inlined
+def _few_interleaved(planes: Array, channels: int, count: int, out: Array) -> None:
+    for frame in range(count):
+        for channel in range(channels):
+            out[np.uintp(frame * channels + channel)] = planes[channel, frame]
+
+
+@inlined
+def take_apart(samples: Array, channels: int, count: int, planes: Array) -> None:
     width, tiled = planes.shape[1], _tiled_frames(len(samples), channels, count)
     if channels == 1:
         for frame in range(count):
@@ -26,6 +41,8 @@ def _take_apart(samples: Array, channels: int, count: int, planes: Array) -> Non
     elif channels == 2:
         for frame in range(count):
             planes[0, frame], planes[1, frame] = samples[2 * frame], samples[2 * frame + 1]
+    elif channels <= 4:
+        _few_apart(samples, 3, count, planes) if channels == 3 else _few_apart(samples, 4, count, planes)
     else:
         for first in range(0, channels, LANES):
             for frame in range(0, tiled, LANES):
@@ -36,7 +53,7 @@ def _take_apart(samples: Array, channels: int, count: int, planes: Array) -> Non
 
 
 @inlined
-def _interleave(planes: Array, channels: int, count: int, out: Array) -> None:
+def interleave(planes: Array, channels: int, count: int, out: Array) -> None:
     """What a tile writes past a frame is overwritten by the next frame, so the first channels come last."""
     width, tiled = planes.shape[1], _tiled_frames(len(out), channels, count)
     if channels == 1:
@@ -45,6 +62,8 @@ def _interleave(planes: Array, channels: int, count: int, out: Array) -> None:
     elif channels == 2:
         for frame in range(count):
             out[2 * frame], out[2 * frame + 1] = planes[0, frame], planes[1, frame]
+    elif channels <= 4:
+        _few_interleaved(planes, 3, count, out) if channels == 3 else _few_interleaved(planes, 4, count, out)
     else:
         for first in range((channels - 1) // LANES * LANES, -1, -LANES):
             for frame in range(0, tiled, LANES):
@@ -67,7 +86,7 @@ def convolve(samples: Array, weights: Array, terms: Array, bounds: Array, inputs
     zero = filled(planes[0, 0])
     for page in range(0, frames, _PAGE):
         count = min(_PAGE, frames - page)
-        _take_apart(samples[page * inputs :], inputs, count + overlap, planes)
+        take_apart(samples[page * inputs :], inputs, count + overlap, planes)
         for channel in range(outputs):
             for strip in range(0, count, STRIP):
                 a, b, c, d = zero, zero, zero, zero
@@ -82,7 +101,7 @@ def convolve(samples: Array, weights: Array, terms: Array, bounds: Array, inputs
                 store(sums, at + PACK, b)
                 store(sums, at + 2 * PACK, c)
                 store(sums, at + 3 * PACK, d)
-        _interleave(sums, outputs, count, out[page * outputs :])
+        interleave(sums, outputs, count, out[page * outputs :])
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from .jit import inlined, kernel
-from .simd import PACK, load, rotate, store, times_j
+from .simd import PACK, load, powers, rotate, store, times_j
 
 CACHED_POINTS = 256  # so many packs stay in the first-level cache
 Four = tuple[Any, Any, Any, Any]  # packs
@@ -95,19 +95,30 @@ def _merge_stage(data: Array, start: int, stop: int, points: int, table: Array) 
             _store_four(data, at, step, _merge(_load_four(data, at, step), table, quarter, k))
 
 
-@kernel
-def square_law_stage(real: Array, imag: Array, size: int, table: Array) -> None:
-    """In one pass: the last stage of two inverse transforms, real² + imag², and its first forward stage, into `real`.
-
-    The other stages are those of four transforms of size / 4 points.
-    """
-    quarter = size >> 2
+@inlined
+def _square_law(first: Array, second: Array, quarter: int, table: Array, are_complex: bool) -> None:
     for k in range(quarter):
         at, step = k * PACK, quarter * PACK
-        a, b, c, d = _merge(_load_four(real, at, step), table, quarter, k)
-        e, f, g, h = _merge(_load_four(imag, at, step), table, quarter, k)
-        power = a * a + e * e, b * b + f * f, c * c + g * g, d * d + h * h
-        _store_four(real, at, step, _split(power, table, quarter, k))
+        a, b, c, d = _merge(_load_four(first, at, step), table, quarter, k)
+        e, f, g, h = _merge(_load_four(second, at, step), table, quarter, k)
+        if are_complex:
+            power = powers(a, e), powers(b, f), powers(c, g), powers(d, h)
+        else:
+            power = a * a + e * e, b * b + f * f, c * c + g * g, d * d + h * h
+        _store_four(first, at, step, _split(power, table, quarter, k))
+
+
+@kernel
+def square_law_stage(first: Array, second: Array, size: int, table: Array, are_complex: bool) -> None:
+    """In one pass: the last stage of two inverse transforms, a square, and its first forward stage, into `first`.
+
+    The square is first² + second², or |first|² + j |second|² if they `are_complex`. The other stages are those of
+    four transforms of size / 4 points.
+    """
+    if are_complex:
+        _square_law(first, second, size >> 2, table, True)
+    else:
+        _square_law(first, second, size >> 2, table, False)
 
 
 @inlined

@@ -32,13 +32,18 @@ def summing_kernel(function: Function) -> Function:
     return kernel(function, fastmath={"contract", "reassoc"})
 
 
-def inlined(function: Function) -> Function:
+def inlined(function: Function, **options: Any) -> Function:
     """A piece of a kernel that becomes part of its caller. It counts no references, so it cannot make arrays."""
     bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(forceinline=True, **bare, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **bare | _OPTIONS | options)(function))
 
 
-def generated_kernel(source: str, name: str, names: Mapping[str, Any]) -> Callable[..., Any]:
+def inlined_view(function: Function) -> Function:
+    """The same for a piece that gives an array, which numba allows only where it counts references."""
+    return inlined(function, _nrt=True)
+
+
+def generated_kernel(source: str, name: str, names: Mapping[str, Any], **options: Any) -> Callable[..., Any]:
     """The kernel of the function `name` in `source`, whose globals are `names`: kernels, modules and constants.
 
     The same code and reach give the same kernel. `source` is run, so no text of a user's may be part of it.
@@ -47,7 +52,7 @@ def generated_kernel(source: str, name: str, names: Mapping[str, Any]) -> Callab
         _refuse_to_interpret()
     namespace = {**names, "__name__": __name__}  # numba imports the module of an entry that it loads
     exec(compile(source, f"<generated {name}>", "exec"), namespace)
-    made = kernel(namespace[name])
+    made = kernel(namespace[name], **options)
     try:
         return _generated.setdefault(reach_digest(made), made)
     except UnknownReach:

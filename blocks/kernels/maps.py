@@ -23,15 +23,19 @@ class Map(NamedTuple):
     is_complex: tuple[bool, ...]  # for each output
 
 
-def compiled_maps(arrays: int, maps: Sequence[Map], kept: Sequence[int], dtype: np.dtype) -> Callable[..., None]:
-    """A function of the input arrays, and then of one array to fill for each `kept` value."""
-    real, is_single = real_type(dtype), real_type(dtype) == np.float32
-    names: dict[str, Any] = {"as_real": real.type, "as_complex": complex_type(dtype).type}
-    lines = [f"v{value} = x{value}[n]" for value in range(arrays)]
-    constants: list[Any] = []
-    count = arrays
+class LoopBody(NamedTuple):
+    """Lines that compute the values v…, from the first ones and the constants c…, and the names that they use."""
+
+    lines: list[str]
+    names: dict[str, Any]
+    constants: list[Any]
+
+
+def loop_body(arrays: int, maps: Sequence[Map], dtype: np.dtype) -> LoopBody:
+    real, count = real_type(dtype), arrays
+    lines, names, constants = body = LoopBody([], {"as_real": real.type, "as_complex": complex_type(dtype).type}, [])
     for place, (function, arguments, is_complex) in enumerate(maps):
-        names[f"f{place}"] = _for_scalars(function.func, is_single)
+        names[f"f{place}"] = _for_scalars(function.func, real == np.float32)
         given = [f"v{value}" for value in arguments]
         for constant in _constants(function, len(arguments)):
             given.append(f"c{len(constants)}")
@@ -41,7 +45,13 @@ def compiled_maps(arrays: int, maps: Sequence[Map], kept: Sequence[int], dtype: 
         lines.append(f"{', '.join(made)} = f{place}({', '.join(given)})")
         lines += [f"{v} = as_{'complex' if c else 'real'}({v})" for v, c in zip(made, is_complex, strict=True)]
         count += len(made)
-    lines += [f"y{port}[n] = v{value}" for port, value in enumerate(kept)]
+    return body
+
+
+def compiled_maps(arrays: int, maps: Sequence[Map], kept: Sequence[int], dtype: np.dtype) -> Callable[..., None]:
+    """A function of the input arrays, and then of one array to fill for each `kept` value."""
+    lines, names, constants = loop_body(arrays, maps, dtype)
+    lines = [*(f"v{n} = x{n}[n]" for n in range(arrays)), *lines, *(f"y{n}[n] = v{v}" for n, v in enumerate(kept))]
     counts = {"c": len(constants), "x": arrays, "y": len(kept)}
     signature = ", ".join(f"{letter}{n}" for letter in counts for n in range(counts[letter]))
     source = f"def maps({signature}):\n    for n in range(len(y0)):\n" + "".join(f"        {s}\n" for s in lines)

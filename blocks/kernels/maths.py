@@ -11,6 +11,7 @@ from .jit import inlined
 
 f32, i32 = np.float32, np.int32
 _PI_HIGH, _PI_LOW = 3.140625, np.pi - 3.140625
+_ROUNDER = 1.5 * 2**23  # adding it leaves the nearest whole number in the last bits
 _LN2_HIGH, _LN2_LOW = 0.693359375, np.log(2) - 0.693359375
 
 
@@ -37,22 +38,22 @@ def near_cosine(angle: Any) -> Any:
 
 @inlined
 def _folded(x: Any) -> tuple[Any, Any]:
-    """x less the nearest multiple of π, and −1 if that is an odd one."""
-    turns = np.rint(f32(x) * f32(1 / np.pi))
-    half = turns * f32(0.5)
-    return f32(x) - turns * f32(_PI_HIGH) - turns * f32(_PI_LOW), f32(1) if np.rint(half) == half else f32(-1)
+    """x less the nearest multiple of π, and a sign bit if that is an odd one."""
+    shifted = f32(x) * f32(1 / np.pi) + f32(_ROUNDER)
+    turns = shifted - f32(_ROUNDER)
+    return f32(x) - turns * f32(_PI_HIGH) - turns * f32(_PI_LOW), i32(f32(shifted).view(i32) << i32(31))
 
 
 @inlined
 def sin(x: Any) -> Any:
     angle, sign = _folded(x)
-    return sign * near_sine(angle)
+    return i32(f32(near_sine(angle)).view(i32) ^ sign).view(f32)
 
 
 @inlined
 def cos(x: Any) -> Any:
     angle, sign = _folded(x)
-    return sign * near_cosine(angle)
+    return i32(f32(near_cosine(angle)).view(i32) ^ sign).view(f32)
 
 
 @inlined
@@ -96,23 +97,37 @@ def tanh(x: Any) -> Any:
 
 @inlined
 def arctan2(y: Any, x: Any) -> Any:
+    """The polynomial is 4.4.49 of Abramowitz and Stegun, Handbook of Mathematical Functions."""
     up, across = np.abs(f32(y)), np.abs(f32(x))
     less, more = (up, across) if up < across else (across, up)
-    is_steep = less > f32(0.41421356) * more  # then it is taken from π/4
-    top, bottom = (less - more, less + more) if is_steep else (less, more)
-    t = top / (bottom if bottom != f32(0) else f32(1))
+    t = less / (more if more != f32(0) else f32(1))
     q = t * t
-    tail = f32(1 / 9) + q * (f32(-1 / 11) + q * (f32(1 / 13) + q * f32(-1 / 15)))
-    turn = t * (f32(1) + q * (f32(-1 / 3) + q * (f32(1 / 5) + q * (f32(-1 / 7) + q * tail))))
-    turn += f32(np.pi / 4) if is_steep else f32(0)
-    turn = f32(np.pi / 2) - turn if up > across else turn
+    tail = f32(-0.0752896400) + q * (f32(0.0429096138) + q * (f32(-0.0161657367) + q * f32(0.0028662257)))
+    tail = f32(0.1999355085) + q * (f32(-0.1420889944) + q * (f32(0.1065626393) + q * tail))
+    turn = t * (f32(1) + q * (f32(-0.3333314528) + q * tail))
+    turn = turn if up <= across else f32(np.pi / 2) - turn
     return np.copysign(f32(np.pi) - turn if x < 0 else turn, f32(y))
 
 
 @inlined
 def arccos(x: Any) -> Any:
-    y = f32(x)
-    return arctan2(np.sqrt((f32(1) - y) * (f32(1) + y)), y)
+    """The polynomial is their 4.4.46."""
+    y = np.abs(f32(x))
+    tail = f32(0.0308918810) + y * (f32(-0.0170881256) + y * (f32(0.0066700901) + y * f32(-0.0012624911)))
+    tail = f32(-0.2145988016) + y * (f32(0.0889789874) + y * (f32(-0.0501743046) + y * tail))
+    turn = np.sqrt(f32(1) - y) * (f32(1.5707963050) + y * tail)
+    return f32(np.pi) - turn if x < 0 else turn
+
+
+@inlined
+def maximum(x: Any, y: Any) -> Any:
+    """Cheap where y is a constant."""
+    return y if (x < y) | (y != y) else x
+
+
+@inlined
+def minimum(x: Any, y: Any) -> Any:
+    return y if (x > y) | (y != y) else x
 
 
 @inlined

@@ -1,7 +1,8 @@
-"""Overlap-save convolution of interleaved real channels, PACK segments at a time.
+"""Overlap-save convolution of interleaved real channels, a *batch* of PACK segments at a time.
 
-The taps are real, so two segments share each complex transform: one as its real part, one as its
-imaginary part. `work` is scratch memory with one plane of packs for each spectrum.
+The taps are real, so two segments share each complex transform: one as its real part, one as its imaginary part.
+`work` is scratch memory with one plane of packs for each spectrum. The first segment is read from `head`, and the
+others from `samples`, which may start `late` by up to a hop. So a history needs no joining to its chunk.
 """
 
 from typing import Any
@@ -11,19 +12,24 @@ import numpy as np
 from ..core.arrays import Array
 from .fft import forward_leaf, inverse_leaf, leaf_points, square_law_stage
 from .jit import inlined, kernel
-from .simd import LANES, PACK, load, rotate, store, transpose
+from .simd import LANES, PACK, load, rotate, store, transpose, transpose_after
 
 
 @kernel
-def _gather(samples: Array, start: int, hop: int, planes: Array, size: int, tile: Array) -> None:
-    """Spread PACK segments, `hop` frames apart, over the lanes: a plane for each channel."""
+def _gather(
+    head: Array, samples: Array, start: int, hop: int, planes: Array, size: int, is_complex: bool, tile: Array
+) -> None:
+    """Spread the segments of a batch, `hop` floats apart, over the lanes: a plane for each channel."""
     channels, plane_floats = len(planes), planes.shape[1] * PACK
-    frame, channel = 0, 0
-    for column in range(0, size * channels, LANES):
-        for half in range(2):
-            at = (start + half * hop) * channels + column
-            transpose(samples, at, 2 * hop * channels, tile, half * LANES, PACK)
-        for row in range(LANES):
+    top, top_at = (head, 0) if start <= 0 else (samples, start)
+    frame, channel, rows = 0, 0, LANES >> is_complex
+    for column in range(0, size * channels << is_complex, LANES):
+        if is_complex:
+            transpose_after(top, top_at + column, samples, start + column, hop, tile, LANES)
+        else:
+            transpose_after(top, top_at + column, samples, start + column, 2 * hop, tile, PACK)
+            transpose(samples, start + hop + column, 2 * hop, tile, LANES, PACK)
+        for row in range(rows):
             store(planes, channel * plane_floats + frame * PACK, load(tile, row * PACK))
             channel += 1
             if channel == channels:
@@ -31,8 +37,8 @@ def _gather(samples: Array, start: int, hop: int, planes: Array, size: int, tile
 
 
 @kernel
-def _scatter(planes: Array, size: int, hop: int, samples: Array, start: int, tile: Array) -> None:
-    """The reverse of `_gather`, for the last `hop` frames: those that did not wrap around."""
+def _scatter(planes: Array, size: int, hop: int, samples: Array, start: int, halves: int, tile: Array) -> None:
+    """The reverse, for the last `hop` frames: those that did not wrap around. One of the `halves` is the real parts."""
     channels, plane_floats = len(planes), planes.shape[1] * PACK
     frame, channel = size - hop, 0
     for column in range(0, hop * channels, LANES):
@@ -41,9 +47,9 @@ def _scatter(planes: Array, size: int, hop: int, samples: Array, start: int, til
             channel += 1
             if channel == channels:
                 frame, channel = frame + 1, 0
-        for half in range(2):
+        for half in range(halves):
             at = (start + half * hop) * channels + column
-            transpose(tile, half * LANES, PACK, samples, at, 2 * hop * channels)
+            transpose(tile, half * LANES, PACK, samples, at, halves * hop * channels)
 
 
 @inlined
@@ -82,44 +88,59 @@ def _filter_leaf(spectra: Array, responses: Array, size: int, start: int, table:
 
 
 @kernel
-def convolve(samples: Array, responses: Array, table: Array, hop: int, work: Array, out: Array) -> None:
+def convolve(
+    head: Array, samples: Array, late: int, responses: Array, table: Array, hop: int, work: Array, out: Array
+) -> None:
     """Filter by `responses[output, input, bin]`. Needs a plane for each channel in and out, and one more."""
     outputs, inputs, size = responses.shape[:3]
     spectra, results, tile = work[:inputs], work[inputs : inputs + outputs], work[-1]
     for start in range(0, len(out) // outputs, PACK * hop):
-        _gather(samples, start, hop, spectra, size, tile)
+        _gather(head, samples, start * inputs - late, hop * inputs, spectra, size, False, tile)
         for leaf in range(0, size, leaf_points(size)):
             for channel in range(inputs):
                 forward_leaf(spectra[channel], size, leaf, table)
             for channel in range(outputs):
                 _filter_leaf(spectra, responses[channel], size, leaf, table, results[channel])
-        _scatter(results, size, hop, out, start, tile)
+        _scatter(results, size, hop, out, start, 2, tile)
 
 
 @kernel
 def convolve_square_convolve(
-    samples: Array, before: Array, after: Array, table: Array, hop: int, work: Array, out: Array
+    head: Array,
+    samples: Array,
+    late: int,
+    before: Array,
+    after: Array,
+    table: Array,
+    hop: int,
+    is_complex: bool,
+    work: Array,
+    out: Array,
 ) -> None:
-    """Filter, take |·|², and filter again, without leaving the lanes.
+    """Filter, take |·|², and filter again, without leaving the lanes. Needs a plane for each channel and two more.
 
-    Outputs 2k and 2k + 1 of `before` are the real and imaginary part of the field whose power is
-    input k of `after`. Needs a plane for each channel in and out, and two more.
+    Outputs 2k and 2k + 1 of `before` are the real and imaginary part of the field whose power is input k of `after`.
+
+    If the input `is_complex`, a transform takes one segment of it, which halves the batch and the products. Then those
+    outputs are two fields, and their powers are the parts of that input. The results are the real parts.
     """
     inputs, size = before.shape[1:3]
     outputs, branches = after.shape[:2]
     spectra, results = work[:inputs], work[inputs : inputs + outputs]
-    power, imag, quarter = work[-2], work[-1], size >> 2
-    step = leaf_points(quarter)
-    for start in range(0, len(out) // outputs, PACK * hop):
-        _gather(samples, start, hop, spectra, size, imag)
+    power, other, quarter = work[-2], work[-1], size >> 2
+    step, floats = leaf_points(quarter), inputs << is_complex
+    for start in range(0, len(out) // outputs, PACK * hop >> is_complex):
+        _gather(head, samples, start * floats - late, hop * floats, spectra, size, is_complex, other)
         for channel in range(inputs):
             for leaf in range(0, size, leaf_points(size)):
                 forward_leaf(spectra[channel], size, leaf, table)
         for branch in range(branches):
+            is_pair = 2 * branch + 1 < len(before)
             for leaf in range(0, size, step):
                 _filter_leaf(spectra, before[2 * branch], quarter, leaf, table, power)
-                _filter_leaf(spectra, before[2 * branch + 1], quarter, leaf, table, imag)
-            square_law_stage(power, imag, size, table)
+                if is_pair:
+                    _filter_leaf(spectra, before[2 * branch + 1], quarter, leaf, table, other)
+            square_law_stage(power, other if is_pair else power, size, table, is_complex)
             for leaf in range(0, size, step):
                 forward_leaf(power, quarter, leaf, table)
                 for channel in range(outputs):
@@ -127,4 +148,4 @@ def convolve_square_convolve(
         for channel in range(outputs):
             for leaf in range(0, size, leaf_points(size)):
                 inverse_leaf(results[channel], size, leaf, table)
-        _scatter(results, size, hop, out, start, imag)
+        _scatter(results, size, hop, out, start, 2 - is_complex, other)

@@ -95,20 +95,48 @@ def store(_: Any, array: Any, offset: Any, pack: Any) -> Any:
     return types.void(array, types.intp, Pack(array.dtype)), build
 
 
+def _transposed(builder: Any, sources: list[Any], targets: list[Any]) -> None:
+    rows, half = [builder.load(at, align=4) for at in sources], LANES // 2
+    zips = [[first + lane // 2 + lane % 2 * LANES for lane in range(LANES)] for first in (0, half)]
+    for _round in range(LANES.bit_length() - 1):
+        rows = [_shuffle(builder, rows[row], rows[row + half], z) for row in range(half) for z in zips]
+    for row, at in zip(rows, targets, strict=True):
+        builder.store(row, at, align=4)
+
+
 @intrinsic
 def transpose(_: Any, source: Any, start: Any, step: Any, target: Any, to: Any, target_step: Any) -> Any:
     """Copy a tile of LANES × LANES floats, rows to columns; the steps are the distances between rows."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> None:
-        rows = [builder.load(at, align=4) for at in _vectors_at(context, builder, source, values[:3], LANES)]
-        half = LANES // 2
-        zips = [[first + lane // 2 + lane % 2 * LANES for lane in range(LANES)] for first in (0, half)]
-        for _round in range(LANES.bit_length() - 1):
-            rows = [_shuffle(builder, rows[row], rows[row + half], z) for row in range(half) for z in zips]
-        for row, at in zip(rows, _vectors_at(context, builder, target, values[3:], LANES), strict=True):
-            builder.store(row, at, align=4)
+        sources = _vectors_at(context, builder, source, values[:3], LANES)
+        _transposed(builder, sources, _vectors_at(context, builder, target, values[3:], LANES))
 
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), build
+
+
+@intrinsic
+def transpose_after(_: Any, top: Any, at: Any, source: Any, start: Any, step: Any, target: Any, to_step: Any) -> Any:
+    """The same into the start of `target`, with a first row that lies in `top` instead."""
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> None:
+        sources = _vectors_at(context, builder, source, values[2:5], LANES)
+        sources[:1] = _vectors_at(context, builder, top, [*values[:2], values[1]], 1)
+        place = [values[5], values[6].type(0), values[6]]
+        _transposed(builder, sources, _vectors_at(context, builder, target, place, LANES))
+
+    return types.void(top, types.intp, source, types.intp, types.intp, target, types.intp), build
+
+
+@intrinsic
+def powers(_: Any, first: Any, second: Any) -> Any:
+    """|first|² + j |second|²"""
+
+    def build(_context: Any, builder: Any, _: Any, values: Any) -> Any:
+        squares = ([builder.fmul(part, part, flags=_CONTRACT) for part in _split(builder, pack)] for pack in values)
+        return _join(builder, *(builder.fadd(*pair, flags=_CONTRACT) for pair in squares))
+
+    return first(first, second), build
 
 
 @intrinsic
@@ -140,6 +168,29 @@ def filled(_: Any, scalar: Any) -> Any:
         return _join(builder, vector, vector)
 
     return Pack(scalar)(scalar), build
+
+
+@intrinsic
+def in_wide_vectors(_: Any) -> Any:
+    """As the last statement of a loop: vectorise it in the widest registers, two at a time. The results stay.
+
+    Left alone, LLVM takes a long body one vector at a time, where each instruction waits for the one before.
+    """
+
+    def build(_context: Any, builder: Any, *_: Any) -> None:
+        def branch_back(target: Any) -> Any:
+            del builder.branch
+            wishes = {"llvm.loop.vectorize.width": LANES, "llvm.loop.interleave.count": 2}
+            hints = [builder.module.add_metadata([name, _INDEX(value)]) for name, value in wishes.items()]
+            loop = builder.module.add_metadata([target.name])
+            loop.operands = (loop, *hints)  # LLVM knows a loop's node by its pointing to itself
+            branch = builder.branch(target)
+            branch.set_metadata("llvm.loop", loop)
+            return branch
+
+        builder.branch = branch_back
+
+    return types.void(), build
 
 
 def _define_floatwise(operation: Callable[..., Any], instruction: str) -> None:

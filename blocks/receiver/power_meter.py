@@ -11,6 +11,8 @@ from ..core.metric import Metric, Tally
 from ..core.state import state
 from ..core.stream import ANY
 from ..kernels.jit import summing_kernel
+from ..kernels.tiles import Planes, Pointer, Tiles, stage
+from ..kernels.tiles.watching import channels_and_sums, counted, watch
 
 
 @summing_kernel
@@ -19,6 +21,13 @@ def _sum_of_squares(x: Array) -> float:
     for n in range(len(x)):
         total += np.float64(x[n]) * np.float64(x[n])
     return total
+
+
+@stage
+def _sum_tile(row: Pointer, memory: Pointer, frame: int, count: int) -> None:
+    channels, sums = channels_and_sums(row, 0)
+    for channel in range(channels):
+        sums[0] += _sum_of_squares(counted(row, memory, frame, count, channel))
 
 
 class _Energy(Tally):
@@ -47,6 +56,14 @@ class PowerMeter(Metric):
 
     def new_tally(self) -> _Energy:
         return _Energy()
+
+    def on_tiles(self, tiles: Tiles, field: Planes) -> list[Planes]:
+        def add(total: float, samples: int) -> None:
+            self.tally.total += total
+            self.tally.samples += samples
+
+        watch(tiles, field, self, _sum_tile, add)
+        return []
 
     def result(self) -> dict[str, Any]:
         if not self.tally.total:

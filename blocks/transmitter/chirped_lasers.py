@@ -2,22 +2,25 @@
 
 from collections.abc import Mapping
 from functools import partial
-from math import pi
 from typing import Any
 
 import numpy as np
 
 from ..basic.mapped import Mapped
 from ..core.arrays import Array, complex_of
-from ..core.forms import Continuous
+from ..core.forms import Continuous, Linear
 from ..core.parameters import param
+from ..core.response import Response
 from ..core.state import state
 from ..core.stream import COMPLEX, REAL
 from ..kernels.jit import kernel
 from ..kernels.maps import Map, compiled_maps
+from ..kernels.tiles import Planes, Tiles
+from ..kernels.tiles.filters import DirectSums
+from ..kernels.tiles.maps import MapLoop
+from ..kernels.tiles.turning import SPARE_BITS, UNIT_RAD, running_phase
 
-_SPARE_BITS = 16
-_UNIT_RAD = 2 * pi / 2 ** (64 - _SPARE_BITS)
+_GREGORY = (3 / 8, 1 / 6, -1 / 24)  # the weights of the latest steps
 
 
 def _chirped_and_turned(x: Array, turn_rad: Any, alpha: float, least: float) -> Array:
@@ -28,6 +31,15 @@ def _chirped_and_turned(x: Array, turn_rad: Any, alpha: float, least: float) -> 
 
 def _chirped(x: Array, alpha: float, least: float) -> Array:
     return _chirped_and_turned(x, 0, alpha, least)
+
+
+def _step_rad(x: Array, least: float, rad_per_power: float, centre: float) -> Array:
+    amplitude = np.maximum(x, least)
+    return rad_per_power * (amplitude * amplitude - centre)
+
+
+def _chirped_by_parts(x: Array, earlier_rad: Array, latest_rad: Array, alpha: float, least: float) -> Array:
+    return _chirped_and_turned(x, earlier_rad + latest_rad, alpha, least)
 
 
 class ElectroAbsorptionLaser(Mapped):
@@ -67,15 +79,15 @@ def _adiabatic_phase(x: Array, least: float, rad_per_power: float, centre: float
 
     The trapezoid rule with Gregory's end correction: its error falls with the fourth power of the sample rate.
     """
-    total, last, before = np.int64(np.rint(past[0] / _UNIT_RAD)), past[1], past[2]
+    total, last, before = np.int64(np.rint(past[0] / UNIT_RAD)), past[1], past[2]
     for n in range(len(x)):
         amplitude = np.float64(x[n]) if not x[n] < least else least
         step = rad_per_power * (amplitude * amplitude - centre)
-        phase[n] = (total << _SPARE_BITS >> _SPARE_BITS) * _UNIT_RAD + (
-            step * 0.375 + last * (1 / 6) - before * (1 / 24)
+        phase[n] = (total << SPARE_BITS >> SPARE_BITS) * UNIT_RAD + (
+            step * _GREGORY[0] + last * _GREGORY[1] + before * _GREGORY[2]
         )
-        total, last, before = total + np.int64(step * (1 / _UNIT_RAD)), step, last
-    past[0], past[1], past[2] = (total << _SPARE_BITS >> _SPARE_BITS) * _UNIT_RAD, last, before
+        total, last, before = total + np.int64(step * (1 / UNIT_RAD)), step, last
+    past[0], past[1], past[2] = (total << SPARE_BITS >> SPARE_BITS) * UNIT_RAD, last, before
 
 
 class DirectlyModulatedLaser(ElectroAbsorptionLaser):
@@ -114,6 +126,18 @@ class DirectlyModulatedLaser(ElectroAbsorptionLaser):
         out = np.empty(len(x), self.out_streams[0].dtype)
         self._fill(x, self._adiabatic_rad(x), out)
         return out
+
+    def on_tiles(self, tiles: Tiles, x: Planes) -> list[Planes]:
+        least, real = self.least_power**0.5, tiles.dtype
+        step = partial(_step_rad, least=least, rad_per_power=self._rad_per_power, centre=self.centre_power)
+        (steps,) = MapLoop([False], [Map(step, (0,), (False,))], [1], real).on_tiles(tiles, x)
+        earlier, row = running_phase(tiles, steps)
+        tiles.before_run.append(lambda *_: row.numbers.put(0, self.adiabatic_rad))
+        tiles.after_run.append(lambda *_: vars(self).update(adiabatic_rad=float(row.numbers[0])))
+        ends = Response.in_frames((Linear(np.array(_GREGORY)),), x.phases)
+        latest = DirectSums(ends, False, real).on_tiles(tiles, steps)
+        field = Map(partial(_chirped_by_parts, alpha=self.alpha, least=least), (0, 1, 2), (True,))
+        return MapLoop([False] * 3, [field], [3], real).on_tiles(tiles, x, earlier, latest)
 
     def phase_rad(self, amplitude: Array) -> Array:
         return super().phase_rad(amplitude) + self._adiabatic_rad(amplitude)

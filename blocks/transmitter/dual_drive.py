@@ -11,6 +11,8 @@ from ..core.forms import Memoryless
 from ..core.parameters import param
 from ..core.stream import ANY, COMPLEX, REAL
 from ..kernels.maps import Map, compiled_maps
+from ..kernels.tiles import Planes, Tiles
+from ..kernels.tiles.maps import MapLoop
 
 _ROUNDING = 1 + 1e-6  # a field right at the peak is not clipped
 
@@ -20,7 +22,7 @@ def _amplitude(x: Array) -> Array:
 
 
 def _phases_rad(x: Array, peak: float) -> tuple[Array, Array]:
-    common, apart = np.angle(x), np.arccos(np.minimum(np.sqrt(x.real * x.real + x.imag * x.imag) / peak, 1))
+    common, apart = np.angle(x), np.arccos(np.minimum(_amplitude(x) * (1 / peak), 1))
     return common + apart, common - apart
 
 
@@ -47,8 +49,8 @@ class DualDriveEncoder(Clipper):
 
     def setup(self) -> None:
         self.form = Memoryless(phases := partial(_phases_rad, peak=self.peak))
-        maps = [Map(phases, (0,), (False, False)), Map(partial(_amplitude), (0,), (False,))]
-        self._fill = compiled_maps(1, maps, [1, 2, 3], self.stream.dtype)
+        self._maps = [Map(phases, (0,), (False, False)), Map(partial(_amplitude), (0,), (False,))]
+        self._fill = compiled_maps(1, self._maps, [1, 2, 3], self.stream.dtype)
         self._limits = 0.0, self.peak * _ROUNDING
 
     def process(self, x: Array) -> tuple[Array, Array]:
@@ -56,6 +58,11 @@ class DualDriveEncoder(Clipper):
         self._fill(x, upper, lower, amplitude)
         self.count_clipped(amplitude)
         return upper, lower
+
+    def on_tiles(self, tiles: Tiles, x: Planes) -> list[Planes]:
+        *phases, amplitude = MapLoop([x.is_complex], self._maps, [1, 2, 3], tiles.dtype).on_tiles(tiles, x)
+        self.count_clipped_on(tiles, amplitude)
+        return phases
 
     def where_clipped(self) -> str:
         return f"above its peak of {self.peak:.4g}"

@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from hashlib import blake2b
 from typing import Any
 
 from ...blocks import Block
-from ...blocks.kernels.random import quick_normals
 from ...blocks.metrics.level_metric import LevelMetric
 from ..plan import Plan, Step
 from .fused_blocks import Fused, Resampling
@@ -72,12 +70,9 @@ def alike_sinks(plan: Plan) -> dict[Step, Step]:
 def joined(plans: Sequence[tuple[Plan, Signatures]]) -> Plan:
     """With blocks of its own, and with the signatures as the names of its steps."""
     steps: dict[str, Step] = {}
-    draw = lru_cache(maxsize=8)(quick_normals)  # loops that differ only in their constants draw the same noise
     for plan, signatures in plans:
         for step in plan.steps:
             if (signature := signatures[step.name]) not in steps:
                 feeds = [(steps[signatures[feeder.name]], port) for feeder, port in step.feeds]
-                steps[signature] = _Signed(block := step.block.clone(), feeds, step.per_symbol, signature=signature)
-                if isinstance(block, FusedMaps):
-                    block.draw_with(draw)
+                steps[signature] = _Signed(step.block.clone(), feeds, step.per_symbol, signature=signature)
     return Plan(list(steps.values()), plans[0][0].seed)

@@ -63,7 +63,7 @@ class Resampling(Polyphase):
         return self._out
 
 
-class _FusedFilter(Fused, Polyphase):
+class FusedFilter(Fused, Polyphase):
     def describe(self, stream: Stream, port: str) -> Stream:
         return self.members[-1].out_streams[0]
 
@@ -73,7 +73,7 @@ class _FusedFilter(Fused, Polyphase):
         return position
 
 
-class FusedLinear(_FusedFilter):
+class FusedLinear(FusedFilter):
     """Linear blocks as one polyphase filter."""
 
     def setup(self) -> None:
@@ -83,7 +83,7 @@ class FusedLinear(_FusedFilter):
         self.summary = f"one filter, {self._engine.method}"
 
 
-class FusedDetection(_FusedFilter):
+class FusedDetection(FusedFilter):
     """Linear blocks, a square law and linear blocks, as one pulse and one filter at the lowest safe rate."""
 
     def setup(self) -> None:
@@ -99,6 +99,7 @@ class FusedDetection(_FusedFilter):
             before.real_taps(self.stream.is_complex, True),
             after.real_taps(False, np.iscomplexobj(after.taps)),
             real_type(self.stream.dtype),
+            self.stream.is_complex,
         )
         self.stream_through(engine, before, after.frame_out, before.lead + after.lead)
         self.summary = (

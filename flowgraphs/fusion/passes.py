@@ -4,6 +4,7 @@ from ..plan import Plan
 from .linear_runs import with_runs_fused
 from .lowering import at_lower_rates
 from .merged_maps import with_maps_merged
+from .staged_filters import with_filters_staged
 
 
 def fuse_plan(plan: Plan) -> Plan:
@@ -11,4 +12,4 @@ def fuse_plan(plan: Plan) -> Plan:
     if plan.has_loops_or_messages:  # messages need their blocks as written, and a loop their short delays
         return plan
     steps = with_maps_merged(at_lower_rates(plan.steps, plan.seed), plan.seed)
-    return Plan(with_runs_fused(steps, plan.seed), plan.seed, plan)
+    return Plan(with_filters_staged(with_runs_fused(steps, plan.seed), plan.seed), plan.seed, plan)

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+from ..fusion.pipelines import in_pipelines
 from ..plan import Plan
 from .scheduler import Scheduler
 from .snapshot import Snapshot, restore_scheduler, scheduler_snapshot
@@ -18,7 +19,7 @@ class SequentialRunner:
 
     def __init__(self, plan: Plan, chunk: int, symbols: int | None, looks: bool) -> None:
         self.plan, self.total, self.looks = plan, symbols, looks
-        self.scheduler = Scheduler(plan, chunk)
+        self.scheduler = Scheduler(in_pipelines(plan), chunk)
         self.is_at_mark = False
         self._mark = 0  # the last one passed
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...blocks import Block, InputError, RunError, Source
 from ...blocks.core.arrays import Array
 from ..fusion import fuse_plan
+from ..fusion.pipelines import in_pipelines
 from ..plan import Plan, Step
 from .limits import MAX_SYMBOLS, whole_number
 from .scheduler import Scheduler, chunk_symbols
@@ -37,7 +38,7 @@ def _compile_kernels(plan: Plan) -> None:
         elif block.memory is not None and type(block).open is Block.open and all(f in twins for f, _ in step.feeds):
             twins[step] = Step(block.clone(), [(twins[feeder], port) for feeder, port in step.feeds], step.per_symbol)
     if twins:
-        trial = Plan(list(twins.values()), plan.seed)
+        trial = in_pipelines(Plan(list(twins.values()), plan.seed))
         enough = 4096 + max(ceil(step.block.granule / step.per_symbol) for step in twins)
         with suppress(InputError, RunError):  # left for the run itself to meet, after it has done the work before it
             Scheduler(trial, chunk_symbols(trial, None), stop=enough).run()

@@ -14,6 +14,7 @@ from ...blocks import Block, InputError
 from ...blocks.core.arrays import Array
 from ..define.loader import Runnable, as_definition, as_graph
 from ..display.progress import Update, notebook_progress
+from ..fusion.pipelines import in_pipelines
 from ..plan import make_plan
 from ..plan.identity import Comparison, Subject
 from .checkpoint import Checkpoint
@@ -125,7 +126,7 @@ def stream(
     if source is None:
         raise InputError(f"nothing feeds the output {port!r}")
     plan, size = made_ready(make_plan(graph, seed=seed, dtype=dtype, taps=[(source, reader)]), fuse, chunk)
-    scheduler = Scheduler(plan, size, stop=whole_number("symbols", symbols, MAX_SYMBOLS))
+    scheduler = Scheduler(in_pipelines(plan), size, stop=whole_number("symbols", symbols, MAX_SYMBOLS))
 
     def chunks() -> Iterator[Array]:
         warn_of(plan.warnings)

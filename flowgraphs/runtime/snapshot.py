@@ -10,6 +10,8 @@ import numpy as np
 from ...blocks import Block, InputError, Metric
 from ...blocks.core.metric import Tallying
 from ...blocks.core.tags import decode_tags, encode_tags
+from ..fusion.on_tiles import OnTiles
+from ..fusion.pipelines import in_pipelines, with_state
 from ..plan import Plan
 from .scheduler import Scheduler
 
@@ -33,17 +35,19 @@ class Snapshot:
 
 def _timing(block: Block) -> np.ndarray:
     """What a block's saved samples rest on. It can differ between releases, and between processors."""
-    return np.array([block.delay, block.granule, -1 if block.memory is None else block.memory])
+    in_tiles = (block.tiles.lag, len(block.tiles.margins)) if isinstance(block, OnTiles) else ()
+    return np.array([block.delay, block.granule, -1 if block.memory is None else block.memory, *in_tiles])
 
 
 def scheduler_snapshot(scheduler: Scheduler) -> Snapshot:
     snapshot = Snapshot(scheduler.symbols)
     for step, edges in scheduler.inputs.items():
-        state = step.block.get_state()
-        if isinstance(step.block, Metric):
-            snapshot.tallies[step.name] = step.block.tally.get_state()
-            state = {key: value for key, value in state.items() if not key.startswith("tally.")}
-        snapshot.blocks[step.name] = state
+        for block in with_state(step.block):
+            state = block.get_state()
+            if isinstance(block, Metric):
+                snapshot.tallies[block.name] = block.tally.get_state()
+                state = {key: value for key, value in state.items() if not key.startswith("tally.")}
+            snapshot.blocks[block.name] = state
         snapshot.edges[step.name] = waiting = {"timing": _timing(step.block)}
         for port, edge in enumerate(edges):
             waiting[f"{port}.samples"] = np.concatenate([np.empty(0, edge.dtype), *edge.chunks])
@@ -57,16 +61,17 @@ def scheduler_snapshot(scheduler: Scheduler) -> Snapshot:
 
 def restore_scheduler(plan: Plan, chunk: int, snapshot: Snapshot) -> Scheduler:
     """Exactly as it was, if the blocks are timed as they were. Otherwise from its position and accumulators."""
-    timings = (snapshot.edges.get(step.name, {}).get("timing", ()) for step in plan.steps)
-    if not all(map(np.array_equal, timings, (_timing(step.block) for step in plan.steps))):
+    scheduler = Scheduler(in_pipelines(plan), chunk)
+    timings = (snapshot.edges.get(step.name, {}).get("timing", ()) for step in scheduler.plan.steps)
+    if not all(map(np.array_equal, timings, (_timing(step.block) for step in scheduler.plan.steps))):
         return _restarted(plan, chunk, snapshot)
-    scheduler = Scheduler(plan, chunk)
     for mailbox in scheduler.mailboxes:
         saved = snapshot.edges[mailbox.receiver.name]
         mailbox.set_state({key: saved[f"{mailbox.wire.input}.{key}"] for key in mailbox.get_state()})
     for step, edges in scheduler.inputs.items():
-        tally = {f"tally.{key}": value for key, value in snapshot.tallies.get(step.name, {}).items()}
-        step.block.set_state(snapshot.blocks[step.name] | tally)
+        for block in with_state(step.block):
+            tally = {f"tally.{key}": value for key, value in snapshot.tallies.get(block.name, {}).items()}
+            block.set_state(snapshot.blocks[block.name] | tally)
         waiting = snapshot.edges[step.name]
         for port, (edge, (feeder, _)) in enumerate(zip(edges, step.feeds, strict=True)):
             edge.position, edge.has_ended = int(waiting[f"{port}.position"]), feeder.block.done
@@ -82,20 +87,26 @@ def in_stretches(plan: Plan, snapshot: Snapshot, behind: Mapping[str, Fraction])
             counted_to = int(saved["position"]) - saved["_held"].shape[1]
             symbols = min(symbols, int(counted_to / step.per_symbol + behind[step.name]))
             blocks[step.name] = saved | {COUNTED_TO: counted_to}
-            if own := {key.removeprefix("tally."): value for key, value in saved.items() if key.startswith("tally.")}:
+            if own := _own_tally(saved):
                 tallies[step.name] = own
     return Snapshot(symbols, tallies, blocks)
+
+
+def _own_tally(saved: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.removeprefix("tally."): value for key, value in saved.items() if key.startswith("tally.")}
 
 
 def _restarted(plan: Plan, chunk: int, snapshot: Snapshot) -> Scheduler:
     """Filters fill anew, so the metrics miss the symbols that were on their way, and one more transient."""
     if plan.has_loops_or_messages:
         raise InputError("its filters were timed otherwise, and a loop or messages cannot go on from that")
-    scheduler = Scheduler(plan, chunk, start=snapshot.symbols // plan.grid * plan.grid)
+    scheduler = Scheduler(in_pipelines(plan), chunk, start=snapshot.symbols // plan.grid * plan.grid)
     for step in plan.steps:
         block = step.block
         if isinstance(block, Metric):
             block.tally.set_state(snapshot.tallies[step.name])
+        elif isinstance(block, Tallying) and (counts := _own_tally(snapshot.blocks.get(step.name, {}))):
+            block.tally.set_state(counts)
         elif block.memory is None:
             learned = {key: value for key, value in snapshot.blocks[step.name].items() if not Block.is_own_state(key)}
             block.set_state(block.get_state() | learned)

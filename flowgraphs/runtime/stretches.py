@@ -1,5 +1,6 @@
 """Cutting a run into stretches that can be computed anywhere, in any order, and merged."""
 
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from fractions import Fraction
@@ -10,7 +11,8 @@ from typing import Any
 from ...blocks import Metric, Tally
 from ...blocks.core.metric import Tallying
 from ..fusion.common_heads import alike_sinks
-from ..plan import Plan
+from ..fusion.pipelines import in_pipelines
+from ..plan import Plan, Step
 from .scheduler import Scheduler
 from .training import Schooling, training_of
 
@@ -44,6 +46,7 @@ class Stretches:
         sinks = [(step.block, step.per_symbol) for step in plan.steps if isinstance(step.block, Metric)]
         self.margin = max(ceil((sink.transient + 1) / per_symbol) for sink, per_symbol in sinks) + self.schooling.reach
         self.length = max(STRETCH_SYMBOLS, 16 << self.margin.bit_length())
+        self._local = threading.local()
 
     def indices(self, first: int = 0) -> Iterator[int]:
         return count(first) if self.symbols is None else iter(range(first, -(-self.symbols // self.length)))
@@ -62,6 +65,14 @@ class Stretches:
     def figures(self, plan: Plan) -> dict[str, dict[str, Any]]:
         """What the trained blocks report, by name. `plan` must not be in use elsewhere."""
         return self.schooling.figures(plan)
+
+    def _as_streamed(self, plan: Plan, needs_all_sinks: bool) -> tuple[dict[Step, Step], Plan]:
+        """The sinks that are left out, and the rest in pipelines. Each thread has its own plan, and keeps it."""
+        if getattr(self._local, "key", None) != (key := (plan.steps, needs_all_sinks)):
+            alike = {} if needs_all_sinks else alike_sinks(plan)
+            rest = Plan([step for step in plan.steps if step not in alike], plan.seed, plan.written)
+            self._local.key, self._local.found = key, (alike, in_pipelines(rest))
+        return self._local.found
 
     def compute(
         self,
@@ -82,11 +93,12 @@ class Stretches:
             return {name: block.new_tally() for name, block in plan.tallied.items()}
         start, stop = max(index * self.length, counted_to), (index + 1) * self.length
         lead_in = max(start - self.margin, 0) // plan.grid * plan.grid
-        alike = {} if counted_further else alike_sinks(plan)
-        tallied, plan = plan.tallied, Plan([step for step in plan.steps if step not in alike], plan.seed, plan.written)
-        with Scheduler(plan, chunk, lead_in, self._clipped(stop + self.margin), self.schooling.lessons) as scheduler:
+        tallied, (alike, streamed) = plan.tallied, self._as_streamed(plan, bool(counted_further))
+        with Scheduler(
+            streamed, chunk, lead_in, self._clipped(stop + self.margin), self.schooling.lessons
+        ) as scheduler:
             for step in plan.steps:
-                if isinstance(step.block, Tallying):
+                if isinstance(step.block, Tallying) and step not in alike:
                     behind = self.schooling.behind[step.name]
                     first, last = (ceil((end - behind) * step.per_symbol) for end in (start, stop))
                     step.block.count_only(max(first, (counted_further or {}).get(step.name, 0)), last)

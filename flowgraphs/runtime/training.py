@@ -8,6 +8,7 @@ from typing import Any
 
 from ...blocks import InputError
 from ...blocks.core.learner import Learner, Lesson, Training, allow_abandoning, training_while
+from ..fusion.pipelines import in_pipelines
 from ..plan import Plan, Step
 from .result import figures_of
 from .scheduler import Scheduler, chunk_symbols
@@ -66,7 +67,7 @@ class Schooling:
             part = plan.clone(step for step in plan.steps if step in needed)
             with (
                 training_while(carry_on),
-                Scheduler(part, chunk_symbols(part, None), lessons=self.lessons) as scheduler,
+                Scheduler(in_pipelines(part), chunk_symbols(part, None), lessons=self.lessons) as scheduler,
             ):
                 while len(self.lessons) < len(self.ends):
                     allow_abandoning()

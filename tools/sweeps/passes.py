@@ -17,6 +17,7 @@ from ...blocks.core.metric import Tallying
 from ...flowgraphs import Flowgraph, run
 from ...flowgraphs.fusion import fuse_plan
 from ...flowgraphs.fusion.common_heads import Signatures, signatures_of
+from ...flowgraphs.fusion.pipelines import in_pipelines
 from ...flowgraphs.plan import Plan
 from ...flowgraphs.plan.identity import Digests, Files, Subject, digest_of
 from ...flowgraphs.plan.identity.files import watching
@@ -229,7 +230,7 @@ class Pass:
             lessons = self.train()
             self.take(self.compute_part(*part, lessons) for part in self.parts())
         else:
-            scheduler = Scheduler(self.plan, chunk_symbols(self.plan, None), stop=self.symbols)
+            scheduler = Scheduler(in_pipelines(self.plan), chunk_symbols(self.plan, None), stop=self.symbols)
             with watching() as opened:
                 scheduler.run()
             self.replaced = _replaced(opened)

@@ -5,6 +5,7 @@ from time import monotonic
 
 from ....blocks.transport.connection import POLL_S, wait_for_any
 from ....blocks.transport.lossless import Receiver, Sender
+from ...fusion.pipelines import in_pipelines
 from ...plan import Plan, Step
 from ..in_one_piece import SequentialRunner
 from ..scheduler import Scheduler
@@ -18,8 +19,9 @@ class PartScheduler(Scheduler):
     """
 
     def __init__(self, plan: Plan, chunk: int, stop: int | None, slack: int, senders: Mapping[Step, Sender]) -> None:
-        super().__init__(plan, chunk, stop=stop)
-        self.slack, self._senders = slack, senders
+        super().__init__(in_pipelines(plan), chunk, stop=stop)
+        self.reporting, self.slack, by_name = plan, slack, {step.name: step for step in self.plan.steps}
+        self._senders = {by_name[step.name]: sender for step, sender in senders.items()}
 
     def _sources_ahead(self) -> set[Step]:
         ahead: set[Step] = set()
@@ -36,7 +38,7 @@ class PartScheduler(Scheduler):
 
 class PartRunner(SequentialRunner):
     def __init__(self, scheduler: PartScheduler, connections: Sequence[Sender | Receiver], timeout_s: float) -> None:
-        self.plan, self.total, self.is_at_mark = scheduler.plan, scheduler.stop, False
+        self.plan, self.total, self.is_at_mark = scheduler.reporting, scheduler.stop, False
         self.scheduler = self._part = scheduler
         self._connections, self._timeout_s = connections, timeout_s
 

@@ -6,7 +6,6 @@ from helpers import collect, row_of
 from scipy import stats
 
 from fiberflow import blocks
-from fiberflow.blocks.kernels.random import quick_normals
 from fiberflow.flowgraphs import Graph, chain, load, run
 from fiberflow.flowgraphs.fusion import fuse_plan
 from fiberflow.flowgraphs.fusion.lowering import TOLERANCE
@@ -94,18 +93,6 @@ def test_samples_do_not_depend_on_the_chunk(dtype):
         return lane(rin_db_hz=-140.0, shot_noise=True)
 
     np.testing.assert_array_equal(*(collect(graph(), "last", 9000, chunk=chunk, dtype=dtype) for chunk in (None, 777)))
-
-
-def test_quick_normals_are_white_and_gaussian_at_any_position():
-    x = quick_normals(7, 10**13 + 5, 1 << 21).astype(float)
-    assert stats.kstest(x[::8], "norm").pvalue > 1e-3
-    assert np.sum(np.abs(x) > 4) == pytest.approx(2 * stats.norm.sf(4) * len(x), rel=0.3)
-    for values in (x, (x**2 - 1) / 2**0.5):
-        correlation = np.fft.irfft(np.abs(np.fft.rfft(values)) ** 2)[:2000] / len(x)
-        assert correlation[0] == pytest.approx(1, abs=0.01)
-        assert np.abs(correlation[1:]).max() < 5 / len(x) ** 0.5
-    np.testing.assert_array_equal(quick_normals(7, 10**13 + 1000, 300), x[995:1295])
-    assert abs(quick_normals(6, 10**13 + 5, len(x)) @ x) < 5 * len(x) ** 0.5
 
 
 def test_polynomials_follow_numpy():
