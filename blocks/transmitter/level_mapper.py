@@ -15,14 +15,26 @@ from ..core.stream import REAL
 from ..kernels.jit import kernel
 
 
+_PAGE = 2048
+_MOST_SELECTED = 8  # levels; selecting vectorises, and a look-up does not
+
+
 @kernel
-def _look_up(symbols: Array, table: Array, out: Array) -> int:
-    """Returns how many symbols came before the first that names no level."""
-    for n in range(len(symbols)):
-        if not (0 <= symbols[n] < len(table) and int(symbols[n]) == symbols[n]):
-            return n
-        out[n] = table[int(symbols[n])]
-    return len(symbols)
+def _look_up(symbols: Array, table: Array, out: Array) -> None:
+    """A symbol that names no level gives NaN."""
+    real = symbols.dtype.type
+    if len(table) > _MOST_SELECTED:
+        for n in range(len(symbols)):
+            is_level = 0 <= symbols[n] < len(table) and int(symbols[n]) == symbols[n]
+            out[n] = table[int(symbols[n])] if is_level else np.nan
+        return
+    for start in range(0, len(symbols), _PAGE):
+        x, y = symbols[start : start + _PAGE], out[start : start + _PAGE]
+        y[:] = np.nan
+        for symbol, level in enumerate(table):
+            for n in range(len(x)):
+                other = y[n]
+                y[n] = level if x[n] == real(symbol) else other
 
 
 class LevelMapper(Block):
@@ -51,6 +63,8 @@ class LevelMapper(Block):
 
     def process(self, x: Array) -> Array:
         out = np.empty_like(x)
-        if (at := _look_up(x, self._table, out)) < len(x):
+        _look_up(x, self._table, out)
+        if np.isnan(out.min()):
+            at = int(np.argmax(np.isnan(out)))
             raise ValueError(f"sample {self.position + at} is {x[at]:g}, not one of 0 … {len(self._table) - 1}")
         return out

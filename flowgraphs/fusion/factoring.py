@@ -1,8 +1,7 @@
 """A long filter of a narrow band as three: a short one to a lower rate, a long one there, and a short one back."""
 
-from bisect import bisect_left
 from collections.abc import Iterator
-from math import ceil, gcd
+from math import ceil, gcd, log, pi, sqrt
 
 import numpy as np
 
@@ -10,49 +9,65 @@ from ...blocks import Linear
 from ...blocks.core.arrays import Array
 from ...blocks.core.response import Response
 from ...blocks.responses.filters import kaiser
-from .resampling import TOLERANCE, pruned
+from .resampling import pruned
 
-_ERROR_SHARE = (TOLERANCE / 2) ** 2  # of the energy, at each side
 _RATES = (1, 2, 3, 4, 6, 8)  # samples a frame
-_REACHES = (2, 3, 4, 5, 6, 7, 8, 10, 12)  # of a short filter to each side, in samples of the lower rate
+_WIDTHS = (3, 4, 5, 6, 7, 8, 10, 12, 14)  # of a short filter, in samples of the lower rate
 _RATES_TRIED = 2  # of those that are safe
-_BETA = 7.5
+_LEAST_OVERSAMPLING = 1.15  # below it, the long filter would have too much to make up for
 _PADDING_FRAMES = 32
 
 Factors = list[Response]
 
 
-def narrowed(response: Response) -> Iterator[Factors]:
-    """Ways to decimate ahead of it."""
-    return _split(response, is_ahead=True)
+def narrowed(response: Response, error: float) -> Iterator[Factors]:
+    """Ways to decimate ahead of it. `error` is the rms error allowed, over the output's rms, for white input."""
+    return _split(response, error, is_ahead=True)
 
 
-def widened(response: Response) -> Iterator[Factors]:
+def widened(response: Response, error: float) -> Iterator[Factors]:
     """Ways to interpolate behind it."""
-    return _split(response, is_ahead=False)
+    return _split(response, error, is_ahead=False)
 
 
-def _split(response: Response, is_ahead: bool) -> Iterator[Factors]:
-    """The long filter is fitted by least squares at each frequency, so the short one need not be flat."""
+def _split(response: Response, error: float, is_ahead: bool) -> Iterator[Factors]:
+    """The short filter is a Kaiser–Bessel window, as in gridding (Jackson et al., IEEE Trans. Med. Imaging 10, 1991).
+
+    It stops the aliases with half the taps of a flat one. The long filter is fitted by least squares at each
+    frequency, which makes up for the droop.
+    """
     high, size = response.frame_in if is_ahead else response.frame_out, response.length + 2 * _PADDING_FRAMES
+    edge = _band_edge(response, error, is_ahead)
+    rates = [low for low in _RATES if 2 * edge * _LEAST_OVERSAMPLING <= low <= 2 * high / 3][:_RATES_TRIED]
+    if not rates:
+        return
     wanted = _spectra(response, size, is_ahead)
-    allowed = _ERROR_SHARE * np.sum(np.abs(wanted) ** 2)
+    allowed = error**2 * np.sum(np.abs(wanted) ** 2)
+    for low in rates:
+        least = -log(error) / (pi * sqrt(1 - 2 * edge / low)) - 1
+        for width in (width for width in _WIDTHS if width >= least):
+            sizes = (high, low) if is_ahead else (low, high)
+            short = _resampler(*sizes, width, pi * sqrt((width * (1 - edge / low)) ** 2 - 0.8))
+            given = _spectra(short, size, is_ahead)
+            adjoint = given.conj().transpose(0, 2, 1)
+            spectra = np.linalg.solve(adjoint @ given, adjoint @ wanted)
+            if np.sum(np.abs(given @ spectra - wanted) ** 2) <= allowed:
+                lead, axes = response.lead + _PADDING_FRAMES, (2, 1, 0) if is_ahead else (1, 2, 0)
+                taps = np.roll(np.fft.ifft(spectra, axis=0), lead, axis=0).transpose(axes)
+                long = pruned(
+                    Response(taps if np.iscomplexobj(response.taps) else taps.real, lead), (error / 4) ** 2
+                ).without_zeros()
+                yield _with_steady_output([short, long] if is_ahead else [long, short], response)
+                break
 
-    def fitted(low: int, reach: int) -> tuple[Response, Array, bool]:
-        short = _resampler(high, low, reach) if is_ahead else _resampler(low, high, reach)
-        given = _spectra(short, size, is_ahead)
-        adjoint = given.conj().transpose(0, 2, 1)
-        long = np.linalg.solve(adjoint @ given, adjoint @ wanted)
-        return short, long, bool(np.sum(np.abs(given @ long - wanted) ** 2) <= allowed)
 
-    safe = (low for low in _RATES if 3 * low <= 2 * high and fitted(low, _REACHES[-1])[2])
-    for _, low in zip(range(_RATES_TRIED), safe, strict=False):
-        place = bisect_left(_REACHES[:-1], True, key=lambda reach: fitted(low, reach)[2])
-        short, spectra, _ = fitted(low, _REACHES[place])
-        lead = response.lead + _PADDING_FRAMES
-        taps = np.roll(np.fft.ifft(spectra, axis=0), lead, axis=0).transpose((2, 1, 0) if is_ahead else (1, 2, 0))
-        long = pruned(Response(taps if np.iscomplexobj(response.taps) else taps.real, lead))
-        yield _with_steady_output([short, long] if is_ahead else [long, short], response)
+def _band_edge(response: Response, error: float, is_ahead: bool) -> float:
+    """In cycles a frame, at its input or its output."""
+    series = response.taps[:, :, ::-1].transpose(0, 2, 1) if is_ahead else response.taps.transpose(1, 2, 0)
+    power = np.sum(np.abs(np.fft.fft(series.reshape(len(series), -1), 4 * series[0].size)) ** 2, axis=0)
+    frequencies = np.abs(np.fft.fftfreq(len(power), 1 / series.shape[2]))
+    falling = np.argsort(-frequencies, kind="stable")
+    return float(frequencies[falling][np.searchsorted(np.cumsum(power[falling]), error**2 * power.sum())])
 
 
 def _spectra(response: Response, size: int, is_transposed: bool) -> Array:
@@ -61,13 +76,11 @@ def _spectra(response: Response, size: int, is_transposed: bool) -> Array:
     return np.fft.fft(taps).transpose((2, 1, 0) if is_transposed else (2, 0, 1))
 
 
-def _resampler(frame_in: int, frame_out: int, reach: int) -> Response:
+def _resampler(frame_in: int, frame_out: int, width: int, beta: float) -> Response:
     up, down = frame_out // gcd(frame_in, frame_out), frame_in // gcd(frame_in, frame_out)
-    half = ceil(reach * max(up, down)) - 1
-    t = np.arange(-half, half + 1) / max(up, down)
-    taps = np.where((t == np.rint(t)) & (t != 0), 0, np.sinc(t) * kaiser(t, reach, _BETA))
-    response = Response.in_frames((Linear(taps, half, up, down),), frame_in)
-    return Response(response.taps / response.taps.sum(axis=(1, 2), keepdims=True), response.lead)
+    half = ceil(width * max(up, down) / 2) - 1
+    taps = kaiser(np.arange(-half, half + 1) / max(up, down), width / 2, beta)
+    return Response.in_frames((Linear(taps * up / taps.sum(), half, up, down),), frame_in)
 
 
 def _with_steady_output(factors: Factors, whole: Response) -> Factors:

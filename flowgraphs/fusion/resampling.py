@@ -43,12 +43,12 @@ def at_lowest_rate(before: Response, after: Response, alphabets: list[Array]) ->
     return candidate(choices[index]) if index < len(choices) else (before, after)
 
 
-def pruned(response: Response) -> Response:
+def pruned(response: Response, energy_share: float = _TRIMMED_SHARE) -> Response:
     """Without its smallest taps, each of which would cost as much as any other. The answer to a constant stays."""
     taps = response.taps.copy()
     parts = taps.view(float)
     squares = np.sort(parts.ravel() ** 2)
-    parts[parts**2 < squares[np.searchsorted(np.cumsum(squares), _TRIMMED_SHARE * squares.sum())]] = 0
+    parts[parts**2 < squares[np.searchsorted(np.cumsum(squares), energy_share * squares.sum())]] = 0
     for output, whole in zip(taps, response.taps, strict=True):
         output[np.unravel_index(np.abs(output).argmax(), output.shape)] += whole.sum() - output.sum()
     return Response(taps, response.lead).trimmed(1e-30)

@@ -22,9 +22,10 @@ from .fused_blocks import Fused, FusedFilter, FusedLinear, Resampling, at_rate
 from .islands import readers_of
 from .on_tiles import OnTiles, fits_tiles
 from .pipelines import is_stage
-from .resampling import pruned
+from .resampling import TOLERANCE, pruned
 
 _LEAST_COST_TO_FACTOR = 8.0  # cycles a symbol
+_NEAR_ROUNDING = 5e-6  # where no trial has vouched for what follows, which may jump as a quantiser does
 _MOST_DIRECT_TAPS = 1 << 14
 _LEAVING_COST = (2.0, 0.75)  # cycles a symbol, and for each channel, to leave the tiles for FFTs and come back
 
@@ -117,15 +118,15 @@ def _beside_stages(steps: Sequence[Step]) -> set[Step]:
 def _replacement(step: Step, seed: int) -> list[Block]:
     block, members = step.block, _members(step.block)
     whole = Response.in_frames(_forms(block), int(step.per_symbol))
-    # Only there has fusion already taken the input for white, and given up exactness.
-    is_white = block.stream.levels is not None and not block.stream.shaping
-    may_approximate = is_white or any(isinstance(member, Resampling) for member in members)
+    error = None  # without knowing the input, nothing but the filter itself will do
     if any(isinstance(member, Resampling) for member in members):
-        whole = pruned(whole).without_zeros()
+        whole, error = pruned(whole).without_zeros(), TOLERANCE / 2
+    elif block.stream.levels is not None and not block.stream.shaping:
+        error = _NEAR_ROUNDING
     ways = [[whole]]
-    if may_approximate and _cost([whole], block.stream) > _LEAST_COST_TO_FACTOR:
-        ways += narrowed(whole)
-        ways += [[*way[:-1], *rest] for way in ways for rest in widened(way[-1])]
+    if error and _cost([whole], block.stream) > _LEAST_COST_TO_FACTOR:
+        ways += narrowed(whole, error)
+        ways += [[*way[:-1], *rest] for way in ways for rest in widened(way[-1], error)]
     best = min(ways, key=lambda way: _cost(way, block.stream))
     if len(best) == 1 and not _cost_and_kind(whole, block.stream)[1]:
         return [block]
