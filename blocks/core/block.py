@@ -23,6 +23,7 @@ from .stream import ANY, Port, Stream
 from .tags import Tag, TagQueue
 from .units import named_in_unit
 
+_NDARRAY = np.ndarray
 _ATTRIBUTES = "ratio delay memory steps granule form inputs outputs name stream streams out_streams key tags done"
 
 
@@ -154,12 +155,12 @@ class Block(Parametrised, Stateful):
 
     def __call__(self, *chunks: ArrayLike, last: bool = False, tags: Sequence[Tag] = ()) -> Any:
         """Feed the next chunk, and get all output that is ready. `last=True` ends the stream."""
-        if len(chunks) == 1 and type(x := chunks[0]) is np.ndarray and x.dtype is self._steady_type:  # noqa: SIM102
-            if x.strides == (x.itemsize,) and len(x) and not (last or tags):  # as in a lab's loop
+        if len(chunks) == 1 and type(x := chunks[0]) is _NDARRAY and x.dtype is self._steady_type:  # noqa: SIM102
+            if (count := len(x)) and x.strides == self._steady_strides and not (last or tags):  # as in a lab's loop
                 x = x.view()
                 x.setflags(False)  # type: ignore[call-arg]
-                outputs = self._advance_steadily(self.process(x), len(x))
-                return outputs[0] if len(outputs) == 1 else unpacked(outputs)
+                out = self.process(x)
+                return out if self._passes_as_it_is(out, count) else unpacked(self._checked_and_delivered(out))
         arrays = [x[:, 0] if x.shape[1:] == (1,) else x for x in map(np.asarray, chunks)]  # a column, as from MATLAB
         if not self._is_prepared:
             kinds = [stream_type(array.dtype, array.dtype.kind == "c") for array in arrays]
@@ -342,7 +343,8 @@ class Block(Parametrised, Stateful):
         """One call of `process`, with the bookkeeping of position, delay and tags around it."""
         count = len(chunks[0])
         if self._is_steady and count and not (last or tags):
-            return self._advance_steadily(self.process(*chunks), count)
+            out = self.process(*chunks)
+            return [out] if self._passes_as_it_is(out, count) else self._checked_and_delivered(out)
         if self.done and not self._is_open:
             return self._as_outputs(None)
         self.acquire()
@@ -363,15 +365,21 @@ class Block(Parametrised, Stateful):
     def _set_steady(self, is_steady: bool) -> None:
         self._is_steady = is_steady
         self._steady_type = self.stream.dtype if is_steady and len(self.inputs) == 1 else None
+        if is_steady:
+            self._given_type = given = self.out_streams[0].dtype if len(self.out_streams) == 1 else None
+            self._steady_strides, self._given_strides = (self.stream.dtype.itemsize,), (getattr(given, "itemsize", 0),)
 
-    def _advance_steadily(self, returned: Any, count: int) -> list[Array]:
+    def _passes_as_it_is(self, returned: Any, count: int) -> bool:
         """The same bookkeeping in mid-stream and without tags, where a call should cost next to nothing."""
         own = self.__dict__  # past __setattr__
         own["position"] += count
-        if type(returned) is np.ndarray and len(streams := self.out_streams) == 1 and not (self._lag or self.done):  # noqa: SIM102
-            if returned.dtype is streams[0].dtype and returned.strides == (returned.itemsize,):
+        if type(returned) is _NDARRAY and returned.dtype is own["_given_type"] and not (own["_lag"] or own["done"]):  # noqa: SIM102
+            if returned.strides == own["_given_strides"]:
                 own["produced"] += len(returned)
-                return [returned]
+                return True
+        return False
+
+    def _checked_and_delivered(self, returned: Any) -> list[Array]:
         return self._deliver(self._as_outputs(returned), last=False)
 
     def _deliver(self, outputs: list[Array], last: bool) -> list[Array]:

@@ -63,7 +63,8 @@ class Polyphase(Block):
     def process(self, x: Array) -> Array:
         engine: Any = self._engine
         if len(x) <= engine.short_frames:
-            return convolve_on(self.history, x, *engine.short_sum)
+            convolve_on(self.history, x, engine.short_sum, out := np.empty(len(x), x.dtype))
+            return out
         if engine.takes_apart(x.nbytes // engine.dtype.itemsize):
             history, self.history = self.history, x[len(x) - len(self.history) :].copy()
             return engine.after(history.view(engine.dtype), x.view(engine.dtype)).view(self.out_streams[0].dtype)

@@ -142,9 +142,9 @@ class Convolution(_OverlapSave):
         )
 
     @cached_property
-    def short_sum(self) -> tuple[Array, Array]:
-        """The weights and lags of `direct.convolve_on`."""
-        return self._sum[0], self._sum[1][:, 1].copy()
+    def short_sum(self) -> Array:
+        """The terms of `direct.convolve_on`."""
+        return np.column_stack([self._sum[0], self._sum[1][:, 1]]).astype(self.dtype)
 
     def _run(self, head: Array, samples: Array, late: int, out: Array) -> None:
         work = _work(self._planes, self.size, self.dtype)

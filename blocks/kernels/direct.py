@@ -105,8 +105,11 @@ def convolve(samples: Array, weights: Array, terms: Array, bounds: Array, inputs
 
 
 @kernel
-def convolve_on(history: Array, chunk: Array, weights: Array, lags: Array) -> Array:
-    """One channel, for a short chunk, in one call: it also moves `history` on. The sums are those of `convolve`."""
+def convolve_on(history: Array, chunk: Array, terms: Array, out: Array) -> None:
+    """One channel, for a short chunk, in one call: it also moves `history` on. The sums are those of `convolve`.
+
+    A row of `terms` is a weight and its offset.
+    """
     overlap, count = len(history), len(chunk)
     joined = np.empty(overlap + count + PACK, chunk.dtype)
     for n in range(overlap):
@@ -115,10 +118,10 @@ def convolve_on(history: Array, chunk: Array, weights: Array, lags: Array) -> Ar
         joined[np.uintp(overlap + n)] = chunk[n] if n < count else 0
     for n in range(overlap):
         history[n] = joined[np.uintp(count + n)]
-    out = np.empty(count + PACK, chunk.dtype)
     for strip in range(0, count, PACK):
         total = filled(chunk.dtype.type(0))
-        for term in range(len(weights)):
-            total = total + filled(weights[term]) * load(joined, lags[term] + strip)
-        store(out, strip, total)
-    return out[:count]
+        for term in range(len(terms)):
+            total = total + filled(terms[term, 0]) * load(joined, int(terms[term, 1]) + strip)
+        store(joined, strip, total)  # no later strip reads it
+    for n in range(count):
+        out[n] = joined[n]

@@ -1,7 +1,7 @@
 """Responses of real filters, and taps that follow them. Frequencies are in units of the 3 dB cutoff."""
 
 from collections.abc import Callable
-from math import ceil, log
+from math import ceil, comb, log, perm
 
 import numpy as np
 
@@ -15,11 +15,13 @@ _HOLD_REACH = 24  # samples beyond each edge, for an error of 1e-4 up to TRUE_UP
 
 def bessel_response(f: Array, order: int) -> Array:
     """A Bessel–Thomson low-pass, less its group delay at 0 Hz."""
-    from scipy.signal import besselap
-
-    poles = besselap(order, norm="mag")[1]
-    delay = -np.sum(1 / poles).real
-    return np.exp(1j * f * delay) / np.prod(1 - 1j * f[:, None] / poles, axis=1)
+    # Not by scipy.signal, whose import would double the time in which a sweep's worker gets ready.
+    weights = [comb(order, k) * 2**k / perm(2 * order, k) for k in range(order, -1, -1)]  # for a delay of 1
+    low, high = 0.0, float(order + 1)
+    for _ in range(60):
+        cutoff = (low + high) / 2
+        low, high = (cutoff, high) if abs(np.polyval(weights, 1j * cutoff)) ** 2 < 2 else (low, cutoff)
+    return np.exp(1j * f * cutoff) / np.polyval(weights, 1j * f * cutoff)
 
 
 def gaussian_response(f: Array, order: int) -> Array:

@@ -17,6 +17,7 @@ from .edge import Edge
 CHUNK_SAMPLES = 1 << 17  # at the fastest edge, by default
 LONG_CHUNK_SAMPLES = 1 << 18
 MAX_CHUNK_SAMPLES = 1 << 27
+_LONGEST_CHUNK_SAMPLES = 1 << 19  # by default
 _CHUNK_SAMPLES_A_STEP = 40_000
 MAX_BACKLOG_SAMPLES = 1 << 28
 _MOST_IDLE_ROUNDS = 100
@@ -34,8 +35,12 @@ def chunk_symbols(plan: Plan, wanted: int | None, threads: int = 1) -> int:
             f"one symbol becomes {ceil(fastest):,} samples, and a chunk holds at most {MAX_CHUNK_SAMPLES:,}"
         )
     if wanted is None:
-        is_costly = threads > 1 or any(step.block.has_costly_calls for step in plan.steps)
-        for_steps = min(len(plan.steps) * _CHUNK_SAMPLES_A_STEP, 2 * LONG_CHUNK_SAMPLES)
+        is_costly = any(step.block.has_costly_calls for step in plan.steps)
+        for_steps = (
+            _LONGEST_CHUNK_SAMPLES
+            if threads > 1
+            else min(len(plan.steps) * _CHUNK_SAMPLES_A_STEP, _LONGEST_CHUNK_SAMPLES)
+        )
         fitting = max(int(max(LONG_CHUNK_SAMPLES if is_costly else CHUNK_SAMPLES, for_steps) / fastest), 1)
         paced = (ceil(s.block.longest_call / s.per_symbol) for s in plan.steps if s.block.longest_call)
         granule = next((ceil(s.block.granule / s.per_symbol) for s in plan.steps if s.block.granule > 1), 1)

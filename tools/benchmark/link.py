@@ -105,7 +105,7 @@ def two_cores(make: Callable[[], Flowgraph], quick: bool) -> list[Figure]:
     with process_pool(2) as pool:
         cases = {"one": Case(partial(_alone, make)), "processes": Case(partial(_side_by_side, pool, make), 2)}
         cases["threads"] = Case(partial(streaming_seconds, flowgraph, threads=2), 2)
-        rates = Rates(cases, *((1, 0.1) if quick else (5, 1.5)))
+        rates = Rates(cases, *((1, 0.1) if quick else (5, 2.5)))
     if len({run(flowgraph, 1e7, threads=threads).air for threads in (1, 2)}) > 1:
         raise RunError("one thread and two gave different results")
     return [

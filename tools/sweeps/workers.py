@@ -11,7 +11,7 @@ from importlib import import_module
 from time import monotonic, sleep
 from typing import Any
 
-from ...blocks import InputError, RunError
+from ...blocks import InputError, PamSource, RunError
 from ...blocks.core.extras import need
 from ..text.terminal import InertStream
 
@@ -119,6 +119,7 @@ def _begin(parent: int) -> None:
     if os.name == "posix":  # elsewhere a parent's number does not change when it dies
         threading.Thread(target=watch, daemon=True).start()
     import_module(".tasks", __package__)
+    PamSource()(1)  # numba gets ready, in all workers at once
 
 
 class DaskWorkers(Workers):
