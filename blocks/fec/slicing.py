@@ -1,23 +1,26 @@
 """Finding the wrong decisions in a page of samples.
 
 Tables are indexed [level, position in the period], and `phase` is that position for the first sample. The loops run
-over rows of a few hundred lanes, each with its own sums and thresholds. That vectorises without reordering a sum.
+over rows of whole packs and whole periods, where each lane has its own sums and thresholds.
 """
+
+from math import gcd
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..kernels.jit import inlined, kernel
+from ..kernels.simd import PACK, filled, is_zero, load, store, where_within
 
-_LANES = 256
 _GLANCE = 255  # samples that tell where the signal lies
 _REACH = 3.0  # times their span; samples further from their middle do not count towards the means
 
 
 @inlined
 def _lanes(period: int) -> int:
-    return period * -(-_LANES // period)
+    return period * PACK // gcd(period, PACK)
 
 
 def level_sums(position: int, received: Array, sent: Array, order: int, period: int) -> Array:
@@ -25,31 +28,48 @@ def level_sums(position: int, received: Array, sent: Array, order: int, period: 
     glance = np.sort(received[:: len(received) // _GLANCE | 1])
     low, high = float(glance[len(glance) // 32]), float(glance[-1 - len(glance) // 32])
     middle, reach = received.dtype.type((low + high) / 2), received.dtype.type(_REACH * (high - low) or np.inf)
-    return _sum_levels(position % period, received, sent, middle, reach, order, period)
+    return _sum_levels(position % period, *map(np.ascontiguousarray, (received, sent)), middle, reach, order, period)
+
+
+@inlined
+def _with_own(totals: Any, symbols: Any, level: Any, offset: Any, weight: Any) -> Any:
+    sums, counts = totals
+    own = filled(level)
+    return where_within(symbols, own, own, sums + offset, sums), where_within(
+        symbols, own, own, counts + weight, counts
+    )
 
 
 @kernel
 def _sum_levels(
     phase: int, received: Array, sent: Array, middle: float, reach: float, order: int, period: int
 ) -> Array:
-    lanes, zero, one = _lanes(period), received.dtype.type(0), received.dtype.type(1)
-    sums, counts = np.zeros((order, lanes), received.dtype), np.zeros((order, lanes), received.dtype)
-    for start in range(0, len(received), lanes):
-        y, symbols = received[start : start + lanes], sent[start : start + lanes]
-        for level in range(order):
-            own, own_sums, own_counts = sent.dtype.type(level), sums[level], counts[level]
-            for n in range(len(y)):
-                offset = y[n] - middle
-                is_own = (symbols[n] == own) & (abs(offset) <= reach)
-                own_sums[n] += offset if is_own else zero
-                own_counts[n] += one if is_own else zero
-    found = np.zeros((2, order, period))
-    for lane in range(lanes):
-        place = (phase + lane) % period
-        for level in range(order):
-            found[0, level, place] += sums[level, lane] + np.float64(middle) * counts[level, lane]
-            found[1, level, place] += counts[level, lane]
-    return found
+    lanes, real = _lanes(period), received.dtype.type
+    found, spilled = np.zeros((2, order + 3, period)), np.empty((4, 2, PACK), received.dtype)
+    whole, zero, low, high = len(received) // lanes * lanes, filled(real(0)), filled(-reach), filled(reach)
+    for first in range(0, order, 4):
+        for lane in range(0, lanes, PACK):
+            a = b = c = d = zero, zero
+            for at in range(lane, whole, lanes):
+                offset, symbols = load(received, at) - filled(middle), load(sent, at)
+                near = (
+                    where_within(offset, low, high, offset, zero),
+                    where_within(offset, low, high, filled(real(1)), zero),
+                )
+                a, b = _with_own(a, symbols, real(first), *near), _with_own(b, symbols, real(first + 1), *near)
+                c, d = _with_own(c, symbols, real(first + 2), *near), _with_own(d, symbols, real(first + 3), *near)
+            for level, (sums, counts) in enumerate((a, b, c, d)):
+                store(spilled, 2 * level * PACK, sums)
+                store(spilled, (2 * level + 1) * PACK, counts)
+                for n in range(PACK):
+                    place, count = (phase + lane + n) % period, spilled[level, 1, n]
+                    found[0, first + level, place] += spilled[level, 0, n] + np.float64(middle) * count
+                    found[1, first + level, place] += count
+    for n in range(whole, len(received)):
+        if 0 <= sent[n] < order and sent[n] == int(sent[n]) and abs(received[n] - middle) <= reach:
+            found[0, int(sent[n]), (phase + n) % period] += received[n]
+            found[1, int(sent[n]), (phase + n) % period] += 1
+    return found[:, :order].copy()
 
 
 @kernel
@@ -76,7 +96,9 @@ def wrong_decisions(
     order, period = levels.shape
     edges = np.empty((order + 1, period), received.dtype)
     edges[0], edges[1:-1], edges[-1] = np.finfo(received.dtype).min, thresholds, np.inf
-    places, decided, is_valid = _find_wrong(position % period, received, sent, edges, levels)
+    places, decided, is_valid = _find_wrong(
+        position % period, *map(np.ascontiguousarray, (received, sent)), edges, levels
+    )
     if not is_valid:
         check_samples(position, received, sent, order)
     return places, decided
@@ -86,30 +108,28 @@ def wrong_decisions(
 def _find_wrong(phase: int, received: Array, sent: Array, edges: Array, levels: Array) -> tuple[Array, Array, bool]:
     """A sample that is not finite, or whose symbol is no level, lies outside its region too: that is checked here."""
     order, period = levels.shape
-    lanes = _lanes(period)
+    lanes, real = _lanes(period), received.dtype.type
     lows, highs = np.empty((order, lanes), received.dtype), np.empty((order, lanes), received.dtype)
     for lane in range(lanes):
         place = (phase + lane) % period
         for region in range(order):
             level = levels[region, place]
             lows[level, lane], highs[level, lane] = edges[region, place], edges[region + 1, place]
-    places, is_right, found = np.empty(len(received), np.int32), np.empty(lanes, np.int32), 0
-    for start in range(0, len(received), lanes):
-        y, symbols = received[start : start + lanes], sent[start : start + lanes]
-        for n in range(lanes):
-            is_right[n] = 0
-        for level in range(order):
-            own, low, high = sent.dtype.type(level), lows[level], highs[level]
-            for n in range(len(y)):
-                is_right[n] |= np.int32((symbols[n] == own) & (y[n] >= low[n]) & (y[n] < high[n]))
-        right = np.int32(0)
-        for n in range(len(y)):
-            right = np.int32(right + is_right[n])
-        if right < len(y):
-            for n in range(len(y)):
-                if not is_right[n]:
-                    places[found] = start + n
-                    found += 1
+    tops = np.nextafter(highs, real(-np.inf))
+    places, found, lane = np.empty(len(received), np.int32), 0, 0
+    for start in range(0, len(received), PACK):
+        wrong = filled(real(1))
+        if start + PACK <= len(received):
+            y, symbols = load(received, start), load(sent, start)
+            for level in range(order):
+                low, top, own = load(lows, level * lanes + lane), load(tops, level * lanes + lane), filled(real(level))
+                wrong = where_within(symbols, own, own, where_within(y, low, top, filled(real(0)), wrong), wrong)
+        for n in range(0 if is_zero(wrong) else min(PACK, len(received) - start)):
+            sample, symbol = received[start + n], sent[start + n]
+            level = int(symbol) if 0 <= symbol < order else 0
+            places[found] = start + n
+            found += not ((symbol == level) & (lows[level, lane + n] <= sample) & (sample < highs[level, lane + n]))
+        lane = lane + PACK if lane + PACK < lanes else 0
     decided, is_valid = np.empty(found, np.int64), True
     for n in range(found):
         sample, symbol, place, region = received[places[n]], sent[places[n]], (phase + places[n]) % period, 0

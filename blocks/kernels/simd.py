@@ -171,6 +171,30 @@ def filled(_: Any, scalar: Any) -> Any:
 
 
 @intrinsic
+def where_within(_: Any, x: Any, low: Any, high: Any, inside: Any, outside: Any) -> Any:
+    """Float by float: `inside` where low ≤ x ≤ high, and else `outside`."""
+
+    def build(_context: Any, builder: Any, _: Any, values: Any) -> Any:
+        def chosen(x: Any, low: Any, high: Any, *choices: Any) -> Any:
+            is_inside = builder.and_(builder.fcmp_ordered(">=", x, low), builder.fcmp_ordered("<=", x, high))
+            return builder.select(is_inside, *choices)
+
+        return _join(builder, *map(chosen, *(_split(builder, pack) for pack in values)))
+
+    return x(x, x, x, x, x), build
+
+
+@intrinsic
+def is_zero(_: Any, pack: Any) -> Any:
+    def build(_context: Any, builder: Any, _: Any, values: Any) -> Any:
+        others = (builder.fcmp_unordered("!=", half, half.type(None)) for half in _split(builder, values[0]))
+        bits = builder.bitcast(builder.or_(*others), ir.IntType(LANES))
+        return builder.icmp_unsigned("==", bits, bits.type(0))
+
+    return types.boolean(pack), build
+
+
+@intrinsic
 def in_wide_vectors(_: Any) -> Any:
     """As the last statement of a loop: vectorise it in the widest registers, two at a time. The results stay.
 

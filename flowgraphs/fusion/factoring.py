@@ -48,17 +48,21 @@ def _split(response: Response, error: float, is_ahead: bool) -> Iterator[Factors
         for width in (width for width in _WIDTHS if width >= least):
             sizes = (high, low) if is_ahead else (low, high)
             short = _resampler(*sizes, width, pi * sqrt((width * (1 - edge / low)) ** 2 - 0.8))
-            given = _spectra(short, size, is_ahead)
-            adjoint = given.conj().transpose(0, 2, 1)
-            spectra = np.linalg.solve(adjoint @ given, adjoint @ wanted)
-            if np.sum(np.abs(given @ spectra - wanted) ** 2) <= allowed:
-                lead, axes = response.lead + _PADDING_FRAMES, (2, 1, 0) if is_ahead else (1, 2, 0)
-                taps = np.roll(np.fft.ifft(spectra, axis=0), lead, axis=0).transpose(axes)
-                long = pruned(
-                    Response(taps if np.iscomplexobj(response.taps) else taps.real, lead), (error / 4) ** 2
-                ).without_zeros()
-                yield _with_steady_output([short, long] if is_ahead else [long, short], response)
+            long = pruned(_fitted(response, wanted, short, is_ahead), (error / 4) ** 2).without_zeros()
+            factors = _with_steady_output([short, long] if is_ahead else [long, short], response)
+            first, last = (_spectra(factor, size, False) for factor in factors)
+            missed = last @ first - (wanted.transpose(0, 2, 1) if is_ahead else wanted)
+            if np.sum(np.abs(missed) ** 2) <= allowed:
+                yield factors
                 break
+
+
+def _fitted(whole: Response, wanted: Array, short: Response, is_ahead: bool) -> Response:
+    given, lead = _spectra(short, len(wanted), is_ahead), whole.lead + _PADDING_FRAMES
+    adjoint = given.conj().transpose(0, 2, 1)
+    series = np.roll(np.fft.ifft(np.linalg.solve(adjoint @ given, adjoint @ wanted), axis=0), lead, axis=0)
+    taps = series.transpose((2, 1, 0) if is_ahead else (1, 2, 0))
+    return Response(np.ascontiguousarray(taps if np.iscomplexobj(whole.taps) else taps.real), lead)
 
 
 def _band_edge(response: Response, error: float, is_ahead: bool) -> float:
