@@ -25,10 +25,11 @@ def _lanes(period: int) -> int:
 
 def level_sums(position: int, received: Array, sent: Array, order: int, period: int) -> Array:
     """The sums of the samples, and their counts, without far outliers."""
+    received, sent = np.ascontiguousarray(received), np.ascontiguousarray(sent)
     glance = np.sort(received[:: len(received) // _GLANCE | 1])
     low, high = float(glance[len(glance) // 32]), float(glance[-1 - len(glance) // 32])
     middle, reach = received.dtype.type((low + high) / 2), received.dtype.type(_REACH * (high - low) or np.inf)
-    return _sum_levels(position % period, *map(np.ascontiguousarray, (received, sent)), middle, reach, order, period)
+    return _sum_levels(position % period, received, sent, middle, reach, order, period)
 
 
 @inlined
@@ -94,10 +95,11 @@ def wrong_decisions(
 ) -> tuple[Array, Array]:
     """Their places, and the levels decided."""
     order, period = levels.shape
+    received, sent = np.ascontiguousarray(received), np.ascontiguousarray(sent)
     edges = np.empty((order + 1, period), received.dtype)
     edges[0], edges[1:-1], edges[-1] = np.finfo(received.dtype).min, thresholds, np.inf
     places, decided, is_valid = _find_wrong(
-        position % period, *map(np.ascontiguousarray, (received, sent)), edges, levels
+        position % period, received, sent, edges, levels
     )
     if not is_valid:
         check_samples(position, received, sent, order)

@@ -14,7 +14,6 @@ from ..core.parameters import param
 from ..core.stream import REAL
 from ..kernels.jit import kernel
 
-
 _PAGE = 2048
 _MOST_SELECTED = 8  # levels; selecting vectorises, and a look-up does not
 

@@ -126,7 +126,8 @@ def test_factors_multiply_to_their_filter(split, up, down, error):
         delays = np.exp(-2j * np.pi * np.outer(f, np.arange(response.length) - response.lead))
         return np.einsum("oit,ft->foi", response.taps, delays)
 
-    assert (ways := list(split(whole, error)))
+    ways = list(split(whole, error))
+    assert ways
     for first, last in ways:
         assert np.linalg.norm(spectra(last) @ spectra(first) - spectra(whole)) < 1.2 * error * np.linalg.norm(
             spectra(whole)
