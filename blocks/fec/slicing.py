@@ -98,9 +98,7 @@ def wrong_decisions(
     received, sent = np.ascontiguousarray(received), np.ascontiguousarray(sent)
     edges = np.empty((order + 1, period), received.dtype)
     edges[0], edges[1:-1], edges[-1] = np.finfo(received.dtype).min, thresholds, np.inf
-    places, decided, is_valid = _find_wrong(
-        position % period, received, sent, edges, levels
-    )
+    places, decided, is_valid = _find_wrong(position % period, received, sent, edges, levels)
     if not is_valid:
         check_samples(position, received, sent, order)
     return places, decided

@@ -70,7 +70,7 @@ class Trial:
     def _white(self, name: str, count: int) -> Array:
         if not self.is_noisy:
             return np.zeros(count)
-        spectrum = np.random.default_rng(crc32(name.encode())).normal(size=(count // 2 + 1, 2)) @ [1, 1j]
+        spectrum = np.random.default_rng(crc32(name.encode())).normal(size=count // 2 * 2 + 2).view(complex)
         return np.fft.irfft(spectrum, count) * (count / 2) ** 0.5
 
 

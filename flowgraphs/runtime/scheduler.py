@@ -72,10 +72,11 @@ class Scheduler:
         self.mailboxes = [Mailbox(wire, step) for step in plan.steps for wire in step.wires]
         self._cues: dict[Step, list[Cue]] = {}
         self._readers: dict[Step, list[tuple[int, Step, Edge]]] = {step: [] for step in plan.steps}
+        grid = plan.grid
         for step in plan.steps:
             edges = [Edge(feeder.block.out_streams[port].dtype, feeder.block.produced) for feeder, port in step.feeds]
             if lessons and start and edges:
-                _align(step, edges, plan.grid)
+                _align(step, edges, grid)
             step.block.seek(edges[0].position if edges else step.samples_in(start))
             if lessons and step.name in lessons and isinstance(step.block, Learner):
                 step.block.resume(lessons[step.name])

@@ -92,7 +92,8 @@ class Stretches:
         if not self.schooling.train(plan, lambda: carry_on(0)):
             return {name: block.new_tally() for name, block in plan.tallied.items()}
         start, stop = max(index * self.length, counted_to), (index + 1) * self.length
-        lead_in = max(start - self.margin, 0) // plan.grid * plan.grid
+        grid = plan.grid
+        lead_in = max(start - self.margin, 0) // grid * grid
         tallied, (alike, streamed) = plan.tallied, self._as_streamed(plan, bool(counted_further))
         with Scheduler(
             streamed, chunk, lead_in, self._clipped(stop + self.margin), self.schooling.lessons
@@ -103,7 +104,7 @@ class Stretches:
                     first, last = (ceil((end - behind) * step.per_symbol) for end in (start, stop))
                     step.block.count_only(max(first, (counted_further or {}).get(step.name, 0)), last)
                     surely = (
-                        max(behind, Fraction(lead_in)) + 2 * self.margin + plan.grid,
+                        max(behind, Fraction(lead_in)) + 2 * self.margin + grid,
                         self._clipped(stop) - self.margin,
                     )
                     if surely[0] < surely[1]:

@@ -17,6 +17,7 @@ from fiberflow import blocks
 from fiberflow.flowgraphs import Link, run
 
 def symbol_s(flowgraph):
+    run(flowgraph, 2.2e6, threads=1)  # past a first stretch, so that all kernels are loaded
     symbols = 3e5 * max(float(sys.argv[1]) / run(flowgraph, 3e5, threads=1).seconds, 1)
     return run(flowgraph, int(symbols), threads=1).seconds / symbols
 
@@ -42,7 +43,7 @@ def measure(quick: bool, checkout: Path) -> list[Figure]:
     with TemporaryDirectory() as folder, pinned(1):
         for package in _PACKAGES:
             shutil.copytree(checkout / package, Path(folder, "fiberflow", package))
-        seconds, rounds = (0.1, 1) if quick else (0.6, 3)
+        seconds, rounds = (0.1, 1) if quick else (1, 5)
         pairs = [
             (in_a_new_process(_SCRIPT, seconds), in_a_new_process(_SCRIPT, seconds, PYTHONPATH=folder))
             for _ in range(rounds + 1)  # the first compiles

@@ -68,7 +68,8 @@ def _sweep_seconds(points: int, symbols: float, workers: int) -> float:
 
 def _sweeps(quick: bool) -> list[Figure]:
     """Whole calls, with starting the workers and writing the results."""
-    point, curve, rounds = (5e7, 2e7, 1) if quick else (2e9, 1e8, 1)
+    point, curve, rounds = (5e7, 2e7, 1) if quick else (2e9, 1e8, 3)
+    _sweep_seconds(2, 1e7, 1)  # this process imports what merging and writing need
     times = [[_sweep_seconds(n, curve, available_cores()) for n in (_ATTENUATIONS, 1)] for _ in range(rounds)]
     name = f"{_ATTENUATIONS} attenuations over one, {curve:.0e} symbols each"
     figures = [Figure(name, median(many / one for many, one in times), "×", at_most=5)]
