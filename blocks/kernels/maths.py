@@ -1,6 +1,7 @@
 """numpy's functions for one number in single precision, as short polynomials that a compiler can vectorise.
 
 A kernel takes this module in numpy's place; what it lacks comes from numpy. Errors are a few units in the last place.
+Coefficients that are no fractions are minimax fits.
 """
 
 from typing import Any
@@ -12,6 +13,7 @@ from .jit import inlined
 f32, i32 = np.float32, np.int32
 _PI_HIGH, _PI_LOW = 3.140625, np.pi - 3.140625
 _ROUNDER = 1.5 * 2**23  # adding it leaves the nearest whole number in the last bits
+_TINIEST = 2.0**-149
 _LN2_HIGH, _LN2_LOW = 0.693359375, np.log(2) - 0.693359375
 
 
@@ -25,15 +27,15 @@ def __getattr__(name: str) -> Any:
 def near_sine(angle: Any) -> Any:
     """Within ±π/2."""
     q = angle * angle
-    tail = f32(1 / 362880) + q * f32(-1 / 39916800)
-    return angle * (f32(1) + q * (f32(-1 / 6) + q * (f32(1 / 120) + q * (f32(-1 / 5040) + q * tail))))
+    series = f32(-0.166666595) + q * (f32(0.00833306461) + q * (f32(-0.000198094749) + q * f32(2.60548137e-06)))
+    return angle + angle * q * series
 
 
 @inlined
 def near_cosine(angle: Any) -> Any:
     q = angle * angle
-    tail = f32(1 / 40320) + q * (f32(-1 / 3628800) + q * f32(1 / 479001600))
-    return f32(1) + q * (f32(-1 / 2) + q * (f32(1 / 24) + q * (f32(-1 / 720) + q * tail)))
+    series = f32(-0.499999318) + q * (f32(0.0416639736) + q * (f32(-0.00138557978) + q * f32(2.31912673e-05)))
+    return f32(1) + q * series
 
 
 @inlined
@@ -64,7 +66,7 @@ def positive_log(x: Any) -> Any:
     mantissa = i32(bits - (exponent << i32(23))).view(f32)
     s = (mantissa - f32(1)) / (mantissa + f32(1))
     q = s * s
-    series = f32(2) + q * (f32(2 / 3) + q * (f32(2 / 5) + q * (f32(2 / 7) + q * f32(2 / 9))))
+    series = f32(2) + q * (f32(0.666667765) + q * (f32(0.39977527) + q * f32(0.29872155)))
     return f32(i32(exponent)) * f32(0.6931471805599453) + s * series
 
 
@@ -96,27 +98,30 @@ def tanh(x: Any) -> Any:
 
 
 @inlined
+def _mirrored(turn: Any, end: float, sign: Any) -> Any:
+    """end − turn where `sign` is negative, and else turn. Operations on bits leave the multipliers free."""
+    bits = f32(sign).view(i32)
+    flipped = i32(f32(turn).view(i32) ^ (bits & i32(-(2**31)))).view(f32)
+    return flipped + i32((bits >> i32(31)) & f32(end).view(i32)).view(f32)
+
+
+@inlined
 def arctan2(y: Any, x: Any) -> Any:
-    """The polynomial is 4.4.49 of Abramowitz and Stegun, Handbook of Mathematical Functions."""
     up, across = np.abs(f32(y)), np.abs(f32(x))
     less, more = (up, across) if up < across else (across, up)
-    t = less / (more if more != f32(0) else f32(1))
+    t = less / (more + f32(_TINIEST))
     q = t * t
-    tail = f32(-0.0752896400) + q * (f32(0.0429096138) + q * (f32(-0.0161657367) + q * f32(0.0028662257)))
-    tail = f32(0.1999355085) + q * (f32(-0.1420889944) + q * (f32(0.1065626393) + q * tail))
-    turn = t * (f32(1) + q * (f32(-0.3333314528) + q * tail))
-    turn = turn if up <= across else f32(np.pi / 2) - turn
-    return np.copysign(f32(np.pi) - turn if x < 0 else turn, f32(y))
+    tail = f32(0.0996847148) + q * (f32(-0.0602031038) + q * (f32(0.0247340423) + q * f32(-0.00482252772)))
+    turn = t + t * q * (f32(-0.333323916) + q * (f32(0.19974214) + q * (f32(-0.140413273) + q * tail)))
+    return np.copysign(_mirrored(_mirrored(turn, np.pi / 2, across - up), np.pi, x), f32(y))
 
 
 @inlined
 def arccos(x: Any) -> Any:
-    """The polynomial is their 4.4.46."""
     y = np.abs(f32(x))
-    tail = f32(0.0308918810) + y * (f32(-0.0170881256) + y * (f32(0.0066700901) + y * f32(-0.0012624911)))
-    tail = f32(-0.2145988016) + y * (f32(0.0889789874) + y * (f32(-0.0501743046) + y * tail))
-    turn = np.sqrt(f32(1) - y) * (f32(1.5707963050) + y * tail)
-    return f32(np.pi) - turn if x < 0 else turn
+    tail = f32(-0.0487741239) + y * (f32(0.0268447627) + y * (f32(-0.0110968924) + y * f32(0.00227945039)))
+    series = f32(1.57079617) + y * (f32(-0.21458471) + y * (f32(0.088749056) + y * tail))
+    return _mirrored(np.sqrt(f32(1) - y) * series, np.pi, x)
 
 
 @inlined
