@@ -115,7 +115,7 @@ class Convolution(_OverlapSave):
         self._taps = taps
         moving = 0.75 if self.inputs == self.outputs == 2 else 1.5  # complex samples are cheap to take apart
         self._direct_cost = 4 * np.count_nonzero(taps) / PACK + moving * channels
-        self._plan(length, channels, self.inputs * self.outputs, channels + 1, dtype)
+        self._plan(length, channels, self.inputs * self.outputs, channels, dtype)
         self._uses_fft = self.cost < self._direct_cost
         if self._uses_fft:
             self.overlap += self._slack

@@ -37,12 +37,12 @@ def bin_order(size: int) -> Array:
 
 
 @inlined
-def _load_four(data: Array, at: int, step: int) -> Four:
+def load_four(data: Array, at: int, step: int) -> Four:
     return load(data, at), load(data, at + step), load(data, at + 2 * step), load(data, at + 3 * step)
 
 
 @inlined
-def _store_four(data: Array, at: int, step: int, packs: Four) -> None:
+def store_four(data: Array, at: int, step: int, packs: Four) -> None:
     store(data, at, packs[0])
     store(data, at + step, packs[1])
     store(data, at + 2 * step, packs[2])
@@ -83,7 +83,7 @@ def _split_stage(data: Array, start: int, stop: int, points: int, table: Array) 
     for group in range(start, stop, points):
         for k in range(quarter):
             at, step = (group + k) * PACK, quarter * PACK
-            _store_four(data, at, step, _split(_load_four(data, at, step), table, quarter, k))
+            store_four(data, at, step, _split(load_four(data, at, step), table, quarter, k))
 
 
 @inlined
@@ -92,20 +92,20 @@ def _merge_stage(data: Array, start: int, stop: int, points: int, table: Array) 
     for group in range(start, stop, points):
         for k in range(quarter):
             at, step = (group + k) * PACK, quarter * PACK
-            _store_four(data, at, step, _merge(_load_four(data, at, step), table, quarter, k))
+            store_four(data, at, step, _merge(load_four(data, at, step), table, quarter, k))
 
 
 @inlined
 def _square_law(first: Array, second: Array, quarter: int, table: Array, are_complex: bool) -> None:
     for k in range(quarter):
         at, step = k * PACK, quarter * PACK
-        a, b, c, d = _merge(_load_four(first, at, step), table, quarter, k)
-        e, f, g, h = _merge(_load_four(second, at, step), table, quarter, k)
+        a, b, c, d = _merge(load_four(first, at, step), table, quarter, k)
+        e, f, g, h = _merge(load_four(second, at, step), table, quarter, k)
         if are_complex:
             power = powers(a, e), powers(b, f), powers(c, g), powers(d, h)
         else:
             power = a * a + e * e, b * b + f * f, c * c + g * g, d * d + h * h
-        _store_four(first, at, step, _split(power, table, quarter, k))
+        store_four(first, at, step, _split(power, table, quarter, k))
 
 
 @kernel
@@ -149,14 +149,24 @@ def forward_leaf(data: Array, size: int, start: int, table: Array) -> None:
         _pair_stage(data, start, start + leaf)
 
 
+@inlined
+def _is_odd_power(size: int) -> bool:
+    return size & 0x55555555 == 0
+
+
+@inlined
+def store_bins(data: Array, size: int, first: int, bins: Four, table: Array) -> None:
+    """Four neighbouring bins for `inverse_leaf`. They pass its first stage while they are in registers."""
+    a, b, c, d = bins
+    merged = (a + b, a - b, c + d, c - d) if _is_odd_power(size) else _merge(bins, table, 1, 0)
+    store_four(data, first * PACK, PACK, merged)
+
+
 @kernel
 def inverse_leaf(data: Array, size: int, start: int, table: Array) -> None:
-    """Take in the bins of the leaf at `start`, in rising order too. After the last, `data` is in time."""
-    leaf, points = leaf_points(size), 4
+    """Take in the leaf at `start` from `store_bins`, in rising order too. After the last, `data` is in time."""
+    leaf, points = leaf_points(size), 8 if _is_odd_power(size) else 16
     stop = start + leaf
-    if size & 0x55555555 == 0:  # an odd power of two
-        _pair_stage(data, start, stop)
-        points = 8
     while points <= size and stop & (points - 1) == 0:
         _merge_stage(data, stop - max(points, leaf), stop, points, table)
         points <<= 2

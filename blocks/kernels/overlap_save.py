@@ -10,80 +10,89 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from .fft import forward_leaf, inverse_leaf, leaf_points, square_law_stage
+from .fft import Four, forward_leaf, inverse_leaf, leaf_points, load_four, square_law_stage, store_bins, store_four
 from .jit import inlined, kernel
-from .simd import LANES, PACK, load, rotate, store, transpose, transpose_after
+from .simd import LANES, PACK, add_rotated, filled, load, transpose_from_list, transpose_to_list
 
 
 @kernel
-def _gather(
-    head: Array, samples: Array, start: int, hop: int, planes: Array, size: int, is_complex: bool, tile: Array
-) -> None:
+def _places(planes: Array, parts: int) -> Array:
+    """Where each float of LANES frames belongs. A channel has so many `parts`, each in its half of a pack."""
+    places = np.empty((LANES, len(planes), parts), np.int64)
+    for frame, channel, part in np.ndindex(places.shape):
+        places[frame, channel, part] = (channel * planes.shape[1] + frame) * PACK + part * LANES
+    return places.reshape(-1)
+
+
+@kernel
+def _gather(head: Array, samples: Array, start: int, hop: int, planes: Array, size: int, parts: int) -> None:
     """Spread the segments of a batch, `hop` floats apart, over the lanes: a plane for each channel."""
-    channels, plane_floats = len(planes), planes.shape[1] * PACK
     top, top_at = (head, 0) if start <= 0 else (samples, start)
-    frame, channel, rows = 0, 0, LANES >> is_complex
-    for column in range(0, size * channels << is_complex, LANES):
-        if is_complex:
-            transpose_after(top, top_at + column, samples, start + column, hop, tile, LANES)
-        else:
-            transpose_after(top, top_at + column, samples, start + column, 2 * hop, tile, PACK)
-            transpose(samples, start + hop + column, 2 * hop, tile, LANES, PACK)
-        for row in range(rows):
-            store(planes, channel * plane_floats + frame * PACK, load(tile, row * PACK))
-            channel += 1
-            if channel == channels:
-                frame, channel = frame + 1, 0
+    places, step, at = _places(planes, parts), 2 * hop // parts, 0
+    for to in range(0, size * PACK, LANES * PACK):
+        for first in range(0, len(places), LANES):
+            transpose_to_list(top, top_at + at, samples, start + at, step, planes, to, places, first)
+            if parts == 1:
+                odd = start + hop + at
+                transpose_to_list(samples, odd, samples, odd, step, planes, to + LANES, places, first)
+            at += LANES
 
 
 @kernel
-def _scatter(planes: Array, size: int, hop: int, samples: Array, start: int, halves: int, tile: Array) -> None:
+def _scatter(planes: Array, size: int, hop: int, samples: Array, start: int, halves: int) -> None:
     """The reverse, for the last `hop` frames: those that did not wrap around. One of the `halves` is the real parts."""
-    channels, plane_floats = len(planes), planes.shape[1] * PACK
-    frame, channel = size - hop, 0
-    for column in range(0, hop * channels, LANES):
-        for row in range(LANES):
-            store(tile, row * PACK, load(planes, channel * plane_floats + frame * PACK))
-            channel += 1
-            if channel == channels:
-                frame, channel = frame + 1, 0
-        for half in range(halves):
-            at = (start + half * hop) * channels + column
-            transpose(tile, half * LANES, PACK, samples, at, halves * hop * channels)
+    places, at, floats = _places(planes, 1), start * len(planes), hop * len(planes)
+    for packs in range((size - hop) * PACK, size * PACK, LANES * PACK):
+        for first in range(0, len(places), LANES):
+            for half in range(halves):
+                transpose_from_list(
+                    planes, packs + half * LANES, places, first, samples, at + half * floats, halves * floats
+                )
+            at += LANES
 
 
 @inlined
-def _weigh(spectrum: Array, response: Array, start: int, stop: int, total: Array, is_first: bool) -> None:
-    """Add spectrum × response to some bins of `total`, or start them."""
-    for k in range(start, stop):
-        product = rotate(load(spectrum, k * PACK), response[np.uintp(k), 0], response[np.uintp(k), 1])
-        store(total, k * PACK, product if is_first else product + load(total, k * PACK))
-
-
-@inlined
-def _weighed(spectra: Array, responses: Array, channel: int, k: int) -> Any:
+def _weighed(total: Any, spectra: Array, responses: Array, channel: int, k: int) -> Any:
     row, place = np.uintp(channel), np.uintp(k)
     spectrum = load(spectra, (channel * spectra.shape[1] + k) * PACK)
-    return rotate(spectrum, responses[row, place, 0], responses[row, place, 1])
+    return add_rotated(total, spectrum, responses[row, place, 0], responses[row, place, 1])
 
 
 @inlined
-def _weigh_four(spectra: Array, responses: Array, first: int, start: int, stop: int, total: Array) -> None:
-    """The same for four channels at once, which loads and stores `total` less often."""
-    for k in range(start, stop):
-        pair = _weighed(spectra, responses, first, k) + _weighed(spectra, responses, first + 1, k)
-        four = pair + (_weighed(spectra, responses, first + 2, k) + _weighed(spectra, responses, first + 3, k))
-        store(total, k * PACK, four + load(total, k * PACK) if first else four)
+def _four_weighed(totals: Four, spectra: Array, responses: Array, channel: int, k: int) -> Four:
+    """Add one channel's spectrum × response to four neighbouring bins."""
+    return (
+        _weighed(totals[0], spectra, responses, channel, k),
+        _weighed(totals[1], spectra, responses, channel, k + 1),
+        _weighed(totals[2], spectra, responses, channel, k + 2),
+        _weighed(totals[3], spectra, responses, channel, k + 3),
+    )
 
 
-@kernel
+@inlined
+def _add_branch(
+    spectra: Array, responses: Array, start: int, stop: int, branch: int, table: Array, total: Array
+) -> None:
+    """Add the one spectrum × its response to some bins of `total`. The last branch leaves them for `inverse_leaf`."""
+    zero, (branches, size) = filled(total.dtype.type(0)), responses.shape[:2]
+    for k in range(start, stop, 4):
+        totals = load_four(total, k * PACK, PACK) if branch else (zero, zero, zero, zero)
+        totals = _four_weighed(totals, spectra, responses[branch:], 0, k)
+        if branch + 1 < branches:
+            store_four(total, k * PACK, PACK, totals)
+        else:
+            store_bins(total, size, k, totals, table)
+
+
+@inlined
 def _filter_leaf(spectra: Array, responses: Array, size: int, start: int, table: Array, plane: Array) -> None:
     """One leaf of one output channel, from the spectra of all input channels."""
-    stop, fours = start + leaf_points(size), len(spectra) // 4 * 4
-    for channel in range(0, fours, 4):
-        _weigh_four(spectra, responses, channel, start, stop, plane)
-    for channel in range(fours, len(spectra)):
-        _weigh(spectra[channel], responses[channel], start, stop, plane, channel == 0)
+    zero = filled(plane.dtype.type(0))
+    for k in range(start, start + leaf_points(size), 4):
+        totals = zero, zero, zero, zero
+        for channel in range(len(spectra)):
+            totals = _four_weighed(totals, spectra, responses, channel, k)
+        store_bins(plane, size, k, totals, table)
     inverse_leaf(plane, size, start, table)
 
 
@@ -91,17 +100,17 @@ def _filter_leaf(spectra: Array, responses: Array, size: int, start: int, table:
 def convolve(
     head: Array, samples: Array, late: int, responses: Array, table: Array, hop: int, work: Array, out: Array
 ) -> None:
-    """Filter by `responses[output, input, bin]`. Needs a plane for each channel in and out, and one more."""
+    """Filter by `responses[output, input, bin]`. Needs a plane for each channel in and out."""
     outputs, inputs, size = responses.shape[:3]
-    spectra, results, tile = work[:inputs], work[inputs : inputs + outputs], work[-1]
+    spectra, results = work[:inputs], work[inputs:]
     for start in range(0, len(out) // outputs, PACK * hop):
-        _gather(head, samples, start * inputs - late, hop * inputs, spectra, size, False, tile)
+        _gather(head, samples, start * inputs - late, hop * inputs, spectra, size, 1)
         for leaf in range(0, size, leaf_points(size)):
             for channel in range(inputs):
                 forward_leaf(spectra[channel], size, leaf, table)
             for channel in range(outputs):
                 _filter_leaf(spectra, responses[channel], size, leaf, table, results[channel])
-        _scatter(results, size, hop, out, start, 2, tile)
+        _scatter(results, size, hop, out, start, 2)
 
 
 @kernel
@@ -130,7 +139,7 @@ def convolve_square_convolve(
     power, other, quarter = work[-2], work[-1], size >> 2
     step, floats = leaf_points(quarter), inputs << is_complex
     for start in range(0, len(out) // outputs, PACK * hop >> is_complex):
-        _gather(head, samples, start * floats - late, hop * floats, spectra, size, is_complex, other)
+        _gather(head, samples, start * floats - late, hop * floats, spectra, size, 1 + is_complex)
         for channel in range(inputs):
             for leaf in range(0, size, leaf_points(size)):
                 forward_leaf(spectra[channel], size, leaf, table)
@@ -144,8 +153,8 @@ def convolve_square_convolve(
             for leaf in range(0, size, step):
                 forward_leaf(power, quarter, leaf, table)
                 for channel in range(outputs):
-                    _weigh(power, after[channel, branch], leaf, leaf + step, results[channel], branch == 0)
+                    _add_branch(work[-2:], after[channel], leaf, leaf + step, branch, table, results[channel])
         for channel in range(outputs):
             for leaf in range(0, size, leaf_points(size)):
                 inverse_leaf(results[channel], size, leaf, table)
-        _scatter(results, size, hop, out, start, 2 - is_complex, other)
+        _scatter(results, size, hop, out, start, 2 - is_complex)

@@ -115,17 +115,39 @@ def transpose(_: Any, source: Any, start: Any, step: Any, target: Any, to: Any, 
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), build
 
 
-@intrinsic
-def transpose_after(_: Any, top: Any, at: Any, source: Any, start: Any, step: Any, target: Any, to_step: Any) -> Any:
-    """The same into the start of `target`, with a first row that lies in `top` instead."""
+def _vectors_listed(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """Pointers to LANES vectors: from an array, an offset, a list of further offsets, and the first of those."""
+    listed = context.make_array(kinds[2])(context, builder, values[2]).data
+    places = (builder.load(builder.gep(listed, [builder.add(values[3], values[3].type(n))])) for n in range(LANES))
+    starts = (builder.add(values[1], place) for place in places)
+    return [_vectors_at(context, builder, kinds[0], [values[0], start, start], 1)[0] for start in starts]
 
-    def build(context: Any, builder: Any, _: Any, values: Any) -> None:
+
+@intrinsic
+def transpose_to_list(
+    _: Any, top: Any, at: Any, source: Any, start: Any, step: Any, target: Any, to: Any, places: Any, first: Any
+) -> Any:
+    """The same with a first row that lies in `top` instead, to rows at `to` + places[first + row]."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         sources = _vectors_at(context, builder, source, values[2:5], LANES)
         sources[:1] = _vectors_at(context, builder, top, [*values[:2], values[1]], 1)
-        place = [values[5], values[6].type(0), values[6]]
-        _transposed(builder, sources, _vectors_at(context, builder, target, place, LANES))
+        _transposed(builder, sources, _vectors_listed(context, builder, signature.args[5:], values[5:]))
 
-    return types.void(top, types.intp, source, types.intp, types.intp, target, types.intp), build
+    return types.void(top, types.intp, source, types.intp, types.intp, target, types.intp, places, types.intp), build
+
+
+@intrinsic
+def transpose_from_list(
+    _: Any, source: Any, start: Any, places: Any, first: Any, target: Any, to: Any, step: Any
+) -> Any:
+    """The same from rows at `start` + places[first + row]."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        targets = _vectors_at(context, builder, target, values[4:], LANES)
+        _transposed(builder, _vectors_listed(context, builder, signature.args, values), targets)
+
+    return types.void(source, types.intp, places, types.intp, target, types.intp, types.intp), build
 
 
 @intrinsic
@@ -159,6 +181,21 @@ def rotate(_: Any, pack: Any, real: Any, imag: Any) -> Any:
         return _join(builder, builder.fsub(ac, bd, flags=_CONTRACT), builder.fadd(ad, bc, flags=_CONTRACT))
 
     return pack(pack, pack.dtype, pack.dtype), build
+
+
+@intrinsic
+def add_rotated(_: Any, total: Any, pack: Any, real: Any, imag: Any) -> Any:
+    """total + rotate(pack, real, imag), in four fused multiply-adds."""
+
+    def build(_context: Any, builder: Any, _: Any, values: Any) -> Any:
+        def plus(onto: Any, *factors: Any) -> Any:
+            return builder.fadd(onto, builder.fmul(*factors, flags=_CONTRACT), flags=_CONTRACT)
+
+        (re, im), (a, b) = (_split(builder, value) for value in values[:2])
+        c, d = (_broadcast(builder, scalar) for scalar in values[2:])
+        return _join(builder, plus(plus(re, a, c), builder.fneg(b), d), plus(plus(im, a, d), b, c))
+
+    return pack(pack, pack, pack.dtype, pack.dtype), build
 
 
 @intrinsic

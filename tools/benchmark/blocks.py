@@ -9,7 +9,7 @@ from ...blocks import Block, Source
 from ...blocks.core.arrays import Array, read_only
 from ...blocks.kernels import fft
 from ...blocks.kernels.jit import kernel
-from ...blocks.kernels.simd import PACK, aligned_empty
+from ...blocks.kernels.simd import LANES, PACK, aligned_empty
 from ...flowgraphs.fusion import fuse_plan
 from ...flowgraphs.fusion.fused_blocks import FusedDetection
 from ...flowgraphs.plan import Plan, Step, make_plan
@@ -45,20 +45,19 @@ def _alone(step: Step, inputs: list[Array], symbols: int) -> float:
 
 
 @kernel
-def _transform_pairs(data: Array, table: Array, pairs: int) -> None:
-    for _ in range(pairs):
+def _transform(data: Array, table: Array, times: int) -> None:
+    for _ in range(times):
         for leaf in range(0, len(data), fft.leaf_points(len(data))):
             fft.forward_leaf(data, len(data), leaf, table)
-            fft.inverse_leaf(data, len(data), leaf, table)
 
 
 def _own_ffts(size: int, ffts_a_symbol: float, symbols: int) -> float:
     data = aligned_empty((size, PACK), np.dtype(np.float32))
     data[:] = 0
-    pairs = max(round(symbols * ffts_a_symbol / PACK), 1)  # a pair is PACK complex FFTs
+    times = max(round(symbols * ffts_a_symbol / LANES), 1)
     started = perf_counter()
-    _transform_pairs(data, fft.twiddles(size, data.dtype), pairs)
-    return (perf_counter() - started) * symbols * ffts_a_symbol / (pairs * PACK)
+    _transform(data, fft.twiddles(size, data.dtype), times)
+    return (perf_counter() - started) * symbols * ffts_a_symbol / (times * LANES)
 
 
 def _scipy_ffts(size: int, ffts_a_symbol: float, symbols: int) -> float:
