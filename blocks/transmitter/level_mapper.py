@@ -13,27 +13,24 @@ from ..core.forms import Memoryless
 from ..core.parameters import param
 from ..core.stream import REAL
 from ..kernels.jit import kernel
+from ..kernels.simd import PACK, filled, load, store, where_within
 
-_PAGE = 2048
-_MOST_SELECTED = 8  # levels; selecting vectorises, and a look-up does not
+_MOST_SELECTED = 16  # levels; selecting vectorises, and a look-up does not
 
 
 @kernel
 def _look_up(symbols: Array, table: Array, out: Array) -> None:
     """A symbol that names no level gives NaN."""
     real = symbols.dtype.type
-    if len(table) > _MOST_SELECTED:
-        for n in range(len(symbols)):
-            is_level = 0 <= symbols[n] < len(table) and int(symbols[n]) == symbols[n]
-            out[n] = table[int(symbols[n])] if is_level else np.nan
-        return
-    for start in range(0, len(symbols), _PAGE):
-        x, y = symbols[start : start + _PAGE], out[start : start + _PAGE]
-        y[:] = np.nan
-        for symbol, level in enumerate(table):
-            for n in range(len(x)):
-                other = y[n]
-                y[n] = level if x[n] == real(symbol) else other
+    packed = len(symbols) // PACK * PACK if len(table) <= _MOST_SELECTED else 0
+    for at in range(0, packed, PACK):
+        x, y = load(symbols, at), filled(real(np.nan))
+        for symbol in range(len(table)):
+            y = where_within(x, filled(real(symbol)), filled(real(symbol)), filled(table[symbol]), y)
+        store(out, at, y)
+    for n in range(packed, len(symbols)):
+        is_level = 0 <= symbols[n] < len(table) and int(symbols[n]) == symbols[n]
+        out[n] = table[int(symbols[n])] if is_level else np.nan
 
 
 class LevelMapper(Block):

@@ -18,7 +18,7 @@ from .stretches import why_not_cut
 def made_ready(written: Plan, fuse: bool, chunk: float | None, threads: int = 1) -> tuple[Plan, int]:
     plan = fuse_plan(written) if fuse else written
     wanted, threads = whole_number("chunk", chunk, MAX_SYMBOLS), 1 if why_not_cut(plan) else threads
-    size = chunk_symbols(in_pipelines(plan) if threads > 1 and wanted is None else plan, wanted, threads)
+    size = chunk_symbols(in_pipelines(plan) if fuse and wanted is None else plan, wanted, threads)
     _compile_kernels(plan)
     return plan, size
 
