@@ -5,6 +5,7 @@ from math import sqrt
 from ..basic.mapped import Mapped
 from ..core.arrays import Array, complex_of
 from ..core.errors import InputError
+from ..core.forms import PhaseRole
 from ..core.parameters import param
 from ..core.stream import COMPLEX
 from ..responses.fibre import LIGHT_SPEED_M_S
@@ -24,6 +25,7 @@ class OpticalAmplifier(Mapped):
     """
 
     outputs = {"out": COMPLEX}
+    phase_role = PhaseRole.PASSES
 
     gain_db: float = param(20.0, "gain G", "dB", at_least=0, at_most=60)
     noise_figure_db: float = param(5.0, "noise figure F; at a high gain none is under 3", "dB", at_least=0, at_most=60)

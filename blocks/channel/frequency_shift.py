@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.block import Block
 from ..core.errors import InputError
-from ..core.forms import Continuous
+from ..core.forms import Continuous, PhaseRole
 from ..core.parameters import param
 from ..core.stream import COMPLEX, Stream
 from ..responses.phasors import turned
@@ -20,6 +20,7 @@ class FrequencyShift(Block):
     """Multiplies by exp(2πj · shift · t). The phase is counted in whole numbers, so it never drifts."""
 
     outputs = {"out": COMPLEX}
+    phase_role = PhaseRole.PASSES
     memory = 0
     form = Continuous()
 

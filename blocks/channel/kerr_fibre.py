@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Array, complex_of
 from ..core.block import Block
 from ..core.errors import InputError
+from ..core.forms import PhaseRole
 from ..core.parameters import param
 from ..core.state import state
 from ..core.stream import COMPLEX
@@ -29,6 +30,7 @@ class KerrFibre(Block):
     """
 
     outputs = {"out": COMPLEX}
+    phase_role = PhaseRole.PASSES
 
     length_km: float = param(2.0, "length", "km", at_least=0, at_most=1e5)
     dispersion_ps_nm_km: float = param(17.0, "dispersion D", "ps/(nm km)", at_least=-1e4, at_most=1e4)

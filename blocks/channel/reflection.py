@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.block import Block
 from ..core.errors import InputError
+from ..core.forms import PhaseRole
 from ..core.parameters import param
 from ..core.state import state
 from ..core.stream import COMPLEX
@@ -22,6 +23,7 @@ class Reflection(Block):
     """
 
     outputs = {"out": COMPLEX}
+    phase_role = PhaseRole.PASSES
 
     level_db: float = param(-35.0, "power of the echo over the signal's: both reflectances together", "dB", at_most=0)
     delay_ns: float = param(100.0, "of the round trip, about 10 for each metre between the two", "ns", at_least=0)

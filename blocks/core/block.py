@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, read_only, stream_type
 from .errors import InputError, about, unknown_name
-from .forms import Form
+from .forms import Form, PhaseRole
 from .parameters import Parametrised
 from .ports import check_rates, check_types, derive_output
 from .state import Stateful, same_state, state
@@ -62,6 +62,7 @@ class Block(Parametrised, Stateful):
     longest_call: ClassVar[int | None] = None  # in steps, for one that takes its time over each
     has_costly_calls: ClassVar[bool] = False  # whatever their length, so a graph feeds it longer chunks
     is_digital: ClassVar[bool] = False  # it works on samples as such, so it cannot alias a waveform
+    phase_role: ClassVar[PhaseRole | None] = None  # where its form does not tell
 
     position: int = state()  # of the first input sample of this call
     produced: int = state()  # position of the next output sample

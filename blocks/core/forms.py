@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import Enum, auto
 from fractions import Fraction
 from math import lcm
 from typing import Any
@@ -104,6 +105,14 @@ class GaussianNoise:
     """Added white Gaussian noise."""
 
     variance: float
+
+
+class PhaseRole(Enum):
+    """What a block does with a constant phase on the whole of a field."""
+
+    REMEMBERS = auto()  # it takes no field, and all that it keeps of the distant past is such a phase on its output
+    PASSES = auto()  # its output turns by as much, but for noise that has no phase of its own
+    IGNORES = auto()
 
 
 LinearForm = Linear | Periodic

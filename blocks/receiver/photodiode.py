@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array, real_type
 from ..core.block import Block
-from ..core.forms import Form, SquareLaw
+from ..core.forms import Form, PhaseRole, SquareLaw
 from ..core.stream import REAL, Stream
 from ..kernels.pointwise import squared_magnitude
 
@@ -17,6 +17,7 @@ class Photodiode(Block):
     outputs = {"out": REAL}
     memory: int | None = 0
     form: Form | None = SquareLaw()
+    phase_role = PhaseRole.IGNORES
 
     def describe(self, stream: Stream, port: str) -> Stream:
         band_hz, rate_hz = self.stream.band_hz, stream.rate_hz

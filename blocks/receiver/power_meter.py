@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.forms import Continuous
+from ..core.forms import Continuous, PhaseRole
 from ..core.metric import Metric, Tally
 from ..core.state import state
 from ..core.stream import ANY
@@ -51,6 +51,7 @@ class PowerMeter(Metric):
 
     inputs = {"in": ANY}
     form = Continuous()
+    phase_role = PhaseRole.IGNORES
 
     tally: _Energy = state()
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..basic.mapped import Mapped
 from ..core.arrays import Array, complex_of
-from ..core.forms import Continuous, Linear
+from ..core.forms import Continuous, Linear, PhaseRole
 from ..core.parameters import param
 from ..core.response import Response
 from ..core.state import state
@@ -98,6 +98,7 @@ class DirectlyModulatedLaser(ElectroAbsorptionLaser):
     """
 
     memory = None
+    phase_role = PhaseRole.REMEMBERS
 
     alpha = 3.0
     kappa_ghz: float = param(13.0, "adiabatic coefficient κ, in 10⁹/s for each unit of power", "GHz", at_least=0)

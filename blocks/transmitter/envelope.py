@@ -4,6 +4,7 @@ import numpy as np
 
 from ..basic.mapped import Mapped
 from ..core.arrays import Array
+from ..core.forms import PhaseRole
 from ..core.parameters import param
 from ..core.stream import ANY, REAL
 
@@ -33,6 +34,7 @@ class EnvelopeModulator(Mapped):
     """Puts an envelope on a laser's light, with that light's power and noise: out = envelope · light, less a loss."""
 
     inputs = {"envelope": ANY, "light": ANY}
+    phase_role = PhaseRole.PASSES
 
     loss_db: float = param(0.0, "insertion loss where the envelope is 1", "dB", at_least=0)
 

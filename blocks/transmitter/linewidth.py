@@ -4,6 +4,7 @@ from math import pi, sqrt
 
 from ..core.arrays import Array
 from ..core.block import Block
+from ..core.forms import PhaseRole
 from ..core.parameters import param
 from ..core.stream import COMPLEX
 from ..kernels.random_walk import random_walk
@@ -18,6 +19,7 @@ class Linewidth(Block):
     """
 
     outputs = {"out": COMPLEX}
+    phase_role = PhaseRole.PASSES
     memory = 0
 
     linewidth_mhz: float = param(1.0, "full width at half the height", "MHz", at_least=0, at_most=1e4)

@@ -8,7 +8,7 @@ import numpy as np
 from ..core.arrays import Array, complex_type
 from ..core.block import Block
 from ..core.errors import InputError
-from ..core.forms import Periodic
+from ..core.forms import Periodic, PhaseRole
 from ..core.parameters import param
 from ..core.stream import COMPLEX, Stream
 from ..kernels.pointwise import multiply_periodic
@@ -33,6 +33,7 @@ class PhaseModulator(Block):
     """
 
     outputs = {"out": COMPLEX}
+    phase_role = PhaseRole.PASSES
     memory = 0
 
     eta: list[float] = param([], "cosine weights η₁, η₂, …", "rad", at_least=-MAX_PHASE_RAD, at_most=MAX_PHASE_RAD)

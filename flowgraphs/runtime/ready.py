@@ -28,6 +28,10 @@ class _Silence(Source):
         return np.zeros(count, self.out_streams[0].dtype)
 
 
+def _is_harmless(block: Block) -> bool:
+    return (block.memory is not None or block.form is not None) and type(block).open is Block.open
+
+
 def _compile_kernels(plan: Plan) -> None:
     """Try copies of the blocks that have no side effects, so that the clock does not time numba."""
     twins: dict[Step, Step] = {}
@@ -36,7 +40,7 @@ def _compile_kernels(plan: Plan) -> None:
         if isinstance(block, Source) and block.is_relayed:
             twins[step] = Step(_Silence().prepare(), [], step.per_symbol)
             twins[step].block.out_streams = block.out_streams
-        elif block.memory is not None and type(block).open is Block.open and all(f in twins for f, _ in step.feeds):
+        elif _is_harmless(block) and all(feeder in twins for feeder, _ in step.feeds):
             twins[step] = Step(block.clone(), [(twins[feeder], port) for feeder, port in step.feeds], step.per_symbol)
     if twins:
         trial = in_pipelines(Plan(list(twins.values()), plan.seed))

@@ -13,6 +13,7 @@ from ...blocks.core.metric import Tallying
 from ..fusion.common_heads import alike_sinks
 from ..fusion.pipelines import in_pipelines
 from ..plan import Plan, Step
+from ..plan.common_phase import with_unseen_memory
 from .scheduler import Scheduler
 from .training import Schooling, training_of
 
@@ -23,8 +24,9 @@ def why_not_cut(plan: Plan) -> str | None:
     """What keeps a plan from being cut into stretches, if anything does."""
     if plan.has_loops_or_messages:
         return "it has a feedback loop or messages"
+    unseen = with_unseen_memory((plan.written or plan).steps)
     for step in plan.steps:
-        if (step.block.memory is None or step.block.ratio is None) and not training_of(step):
+        if (step.block.memory is None or step.block.ratio is None) and not (training_of(step) or step.name in unseen):
             return f"block {step.name!r} has unbounded memory"
         if not step.feeds and not step.block.out_streams[0].endless:
             return f"source {step.name!r} is finite"

@@ -111,7 +111,8 @@ def test_a_subclass_keeps_its_own_process():
 
 
 def test_a_pipeline_with_a_chirped_laser_resumes_exactly(tmp_path):
-    link, file = load("link_dml")(), tmp_path / "run.ckpt"
+    link, file = load("link_dml")().graph(), tmp_path / "run.ckpt"
+    link["fibre"] >> blocks.Probe()  # which keeps it in one piece
     run(link, 100_001, checkpoint=file)
     assert run(link, 200_000, checkpoint=file).air == pytest.approx(run(link, 200_000).air, abs=1e-7)
 
