@@ -120,10 +120,12 @@ def _find_wrong(phase: int, received: Array, sent: Array, edges: Array, levels: 
     for start in range(0, len(received), PACK):
         wrong = filled(real(1))
         if start + PACK <= len(received):
-            y, symbols = load(received, start), load(sent, start)
+            symbols, low, top = load(sent, start), filled(real(np.nan)), filled(real(np.nan))
             for level in range(order):
-                low, top, own = load(lows, level * lanes + lane), load(tops, level * lanes + lane), filled(real(level))
-                wrong = where_within(symbols, own, own, where_within(y, low, top, filled(real(0)), wrong), wrong)
+                own, at = filled(real(level)), level * lanes + lane
+                low = where_within(symbols, own, own, load(lows, at), low)
+                top = where_within(symbols, own, own, load(tops, at), top)
+            wrong = where_within(load(received, start), low, top, filled(real(0)), wrong)
         for n in range(0 if is_zero(wrong) else min(PACK, len(received) - start)):
             sample, symbol = received[start + n], sent[start + n]
             level = int(symbol) if 0 <= symbol < order else 0

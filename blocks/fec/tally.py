@@ -30,6 +30,8 @@ from .slicing import check_samples, level_sums, midway_regions, wrong_decisions
 _LEAST_PAGE_SYMBOLS = 1 << 16
 _LEAST_SEEN = 2  # of each level, to set thresholds
 
+Page = Array | tuple[Array, Array]  # received and sent
+
 
 @dataclass(frozen=True)
 class Framing:
@@ -150,16 +152,21 @@ class CodewordTally(Tally):
             self.counts = self.reading()
             self._start = self._stop = position
             self._head, self._tail = self._head[:, :0], self._room[:, :0]
-        while len(received):
-            count = min(self._page - self._stop % self._page, len(received))
-            self._hold(self._tail.shape[1], received[:count], sent[:count])
-            received, sent, self._stop = received[count:], sent[count:], self._stop + count
+        received, sent, done = np.asarray(received, self._room.dtype), np.asarray(sent, self._room.dtype), 0
+        while done < len(received):
+            end = min(done + self._page - self._stop % self._page, len(received))
+            if done and end - done == self._page:  # the symbol before it is at hand too, so it needs no copy
+                page: Page = received[done - 1 : end], sent[done - 1 : end]
+            else:
+                self._hold(self._tail.shape[1], received[done:end], sent[done:end])
+                page = self._tail
+            done, self._stop = end, self._stop + end - done
             if self._stop % self._page == 0:
                 if self._head.size:
-                    self._score(self.counts, self._stop - self._page - 1, self._tail, lead=1)
+                    self._score(self.counts, self._stop - self._page - 1, page, lead=1)
                 else:
                     self._head = self._tail.copy()
-                self._hold(0, *self._tail[:, -1:].copy())
+                self._hold(0, received[end - 1 : end].copy(), sent[end - 1 : end].copy())
 
     def merge(self, other: Self) -> None:
         if other.framing != self.framing:
@@ -192,10 +199,10 @@ class CodewordTally(Tally):
             self._score(counts, position, held, lead, overall if is_short else None)
         return counts
 
-    def _level_sums(self, position: int, held: Array) -> Array:
+    def _level_sums(self, position: int, held: Page) -> Array:
         return level_sums(position, held[0], held[1], self.framing.order, self.framing.period)
 
-    def _regions(self, counts: Counts, position: int, held: Array, sums: Array | None) -> tuple[Array, Array] | None:
+    def _regions(self, counts: Counts, position: int, held: Page, sums: Array | None) -> tuple[Array, Array] | None:
         """The thresholds, and the level of each region between them. None unless each level was seen twice."""
         if self.framing.thresholds is not None:
             levels = np.repeat(np.arange(self.framing.order)[:, None], self.framing.period, axis=1)
@@ -207,7 +214,7 @@ class CodewordTally(Tally):
             is_known = sums[1].min() >= _LEAST_SEEN
         return midway_regions(sums) if is_known else None
 
-    def _score(self, counts: Counts, position: int, held: Array, lead: int, sums: Array | None = None) -> None:
+    def _score(self, counts: Counts, position: int, held: Page, lead: int, sums: Array | None = None) -> None:
         framing, received, sent = self.framing, held[0], held[1]
         start, length = position + lead, len(sent) - lead
         if not length:
