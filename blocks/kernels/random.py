@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array
 from .jit import kernel
 from .maths import near_cosine, near_sine, positive_log
+from .simd import in_wide_vectors
 
 _PAGE = 256  # normal numbers are made in whole pages, cut by position
 _PAIRS = _PAGE // 2
@@ -26,6 +27,7 @@ def random_word(key: np.uint64, index: int) -> np.uint64:
 
 @kernel
 def _integers(key: np.uint64, first_word: int, order: np.uint64, out: Array) -> None:
+    order = u64(np.uint32(order))  # tells the compiler that a short multiplication will do
     for n in range(len(out) // 2):
         word = random_word(key, first_word + n)
         out[2 * n] = np.int32(((word & u64(0xFFFFFFFF)) * order) >> u64(32))
@@ -46,14 +48,18 @@ def _normals(key: np.uint64, first_page: int, scale: np.float32, out: Array) -> 
     for page in range(len(out) // _PAGE):
         values = out[page * _PAGE : (page + 1) * _PAGE]
         first = (first_page + page) * _PAGE
+        for n in range(_PAIRS):  # short loops keep more of the processor busy than one
+            values[n] = f32(np.int64(random_word(key, first + n) >> u64(1)) | 1) * f32(2.0**-63)
         for n in range(_PAIRS):
-            uniform = f32(np.int64(random_word(key, first + n) >> u64(1)) | 1) * f32(2.0**-63)
-            radius = scale * np.sqrt(f32(2) * -positive_log(uniform))
-            word = np.int64(random_word(key, first + _PAIRS + n))
+            values[n] = scale * np.sqrt(f32(2) * -positive_log(values[n]))
+            in_wide_vectors()
+        for n in range(_PAIRS):
+            radius, word = values[n], np.int64(random_word(key, first + _PAIRS + n))
             # An angle within ±π/2; one more bit mirrors it to the other half.
             angle = f32(np.int32(word >> 32)) * f32(np.pi * 2.0**-32)
             values[n] = radius * near_sine(angle)
             values[_PAIRS + n] = (radius if word & 1 else -radius) * near_cosine(angle)
+            in_wide_vectors()
 
 
 def random_normals(key: int, position: int, count: int, std: float = 1.0) -> Array:
