@@ -1,5 +1,6 @@
 """Links of real components: beside their peers, on two cores, and in sweeps."""
 
+import warnings
 from functools import partial
 from importlib.util import find_spec
 from statistics import median
@@ -43,7 +44,8 @@ def _on_one_core(quick: bool) -> list[Figure]:
     ours |= {name: load(name)() for name in _OTHERS}
     cases = {name: Case(partial(streaming_seconds, flowgraph, threads=1)) for name, flowgraph in ours.items()}
     cases |= {name: gnuradio_case(name, recipe, "after") for name in gnuradios()}
-    with process_pool(1) as pool:
+    with process_pool(1) as pool, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*Too few errors to predict")  # in the short runs that warm up
         checks = {peer: checked_lane_disagreement(peer, recipe) for peer in peers}
         if "JAX" in peers:
             cases["JAX"] = Case(lambda symbols: pool.submit(jax_seconds, symbols).result())

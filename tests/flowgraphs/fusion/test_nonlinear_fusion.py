@@ -1,11 +1,14 @@
 """Fusion across memoryless blocks, their noises, light sources and meters."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import collect, row_of
 from scipy import stats
 
 from fiberflow import blocks
+from fiberflow.blocks.kernels.maps import Map, compiled_maps
 from fiberflow.flowgraphs import Graph, chain, load, run
 from fiberflow.flowgraphs.fusion import fuse_plan
 from fiberflow.flowgraphs.fusion.lowering import TOLERANCE
@@ -104,6 +107,24 @@ def test_polynomials_follow_numpy():
     graph = row_of(blocks.ArraySource(samples=np.where(x < -2, x / 10, x)), blocks.Gain(), many())
     np.testing.assert_allclose(*(collect(graph, "last", fuse=fuse) for fuse in (True, False)), atol=1e-5)
     assert isinstance(fused_steps(graph)[1].block, FusedMaps)
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high", "floor"),
+    [("sin", 1e-9, 1.5, 0), ("sin", -30, 30, 1), ("cos", -30, 30, 1), ("log", 1e-9, 9, 0.1), ("arccos", -1, 1, 0)],
+)
+def test_each_polynomial_is_right_to_a_few_roundings(name, low, high, floor):
+    x = np.linspace(low, high, 20_001, dtype=np.float32)
+    compiled_maps(1, [Map(partial(getattr(np, name)), (0,), (False,))], [1], x.dtype)(x, got := np.empty_like(x))
+    wanted = getattr(np, name)(x.astype(float))
+    assert np.all(np.abs(got - wanted) <= 4e-7 * np.maximum(np.abs(wanted), floor))
+
+
+def test_angles_are_right_to_a_few_roundings_on_the_axes_too():
+    sizes = np.r_[0, np.geomspace(1e-20, 1e5, 40), np.linspace(0.1, 1, 60)]
+    y, x = (grid.ravel().astype(np.float32) for grid in np.meshgrid(*[np.r_[sizes, -sizes]] * 2))
+    compiled_maps(2, [Map(partial(np.arctan2), (0, 1), (False,))], [2], x.dtype)(y, x, got := np.empty_like(x))
+    np.testing.assert_allclose(got, np.arctan2(y, x, dtype=float), rtol=4e-7)
 
 
 @pytest.mark.parametrize("has_meter", [True, False])

@@ -81,3 +81,7 @@ def test_the_soak_takes_units(monkeypatch):
 
     monkeypatch.setattr("fiberflow.tools.benchmark.soak.soak", refuse)
     assert CliRunner().invoke(app, ["soak", "--minutes", "90s", "--rate", "2M"]).exception.args == (1.5, 2e6)
+
+
+def test_show_lists_pipelines():
+    assert "one pipeline: tx.dac, " in fiberflow("show", "pam4_100g").stdout

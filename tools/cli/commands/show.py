@@ -17,6 +17,7 @@ def command(flowgraph: FlowgraphName, settings: Settings = None, as_json: Json =
     from ....blocks.core.parameters import REQUIRED
     from ....flowgraphs import load
     from ....flowgraphs.fusion import fuse_plan
+    from ....flowgraphs.fusion.pipelines import Pipeline, in_pipelines
     from ....flowgraphs.plan import make_plan
     from ....flowgraphs.runtime.in_parts.cutting import placement
     from ....flowgraphs.runtime.stretches import why_not_cut
@@ -28,7 +29,8 @@ def command(flowgraph: FlowgraphName, settings: Settings = None, as_json: Json =
     definition = kind(**given)
     graph = definition.graph()
     plan = make_plan(graph)
-    written, fused = describe_plan(plan), describe_plan(fuse_plan(plan))
+    fused_plan = fuse_plan(plan)
+    written, fused = describe_plan(plan), describe_plan(fused_plan)
     if graph.processes:
         placed = placement(graph)
         written = [entry | {"process": placed[entry["name"]]} for entry in written]
@@ -41,6 +43,8 @@ def command(flowgraph: FlowgraphName, settings: Settings = None, as_json: Json =
     for entry in fused:
         if "fusion" in entry:
             print(table([[f"{entry['name']}: {entry['fusion']}"]], "  * "))
+    for block in (step.block for step in in_pipelines(fused_plan).steps if isinstance(step.block, Pipeline)):
+        print(table([[f"one pipeline: {', '.join(member.name for member in block.members)}"]], "  * "))
     if reason := why_not_cut(plan):
         print(f"\nIt runs on one thread: {reason}.")
 
