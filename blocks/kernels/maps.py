@@ -1,5 +1,6 @@
 """One compiled loop for several functions of single samples, written as for numpy arrays."""
 
+import builtins
 import dis
 import inspect
 from collections.abc import Callable, Sequence
@@ -82,7 +83,7 @@ def _for_scalars(value: Any, is_single: bool, depth: int = 0) -> Any:
     named = {
         n: _for_scalars(value.__globals__[n], is_single, depth + 1) for n in value.__globals__.keys() & code.co_names
     }
-    named |= {"__builtins__": value.__builtins__, "__name__": value.__module__}
+    named |= {"__builtins__": vars(builtins), "__name__": value.__module__}
     defaults = value.__defaults__ if depth else None
     return inlined(FunctionType(_in_single(code) if is_single else code, named, None, defaults, value.__closure__))
 
