@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.forms import Continuous, PhaseRole
 from ..core.parameters import param
 from ..core.stream import COMPLEX, Stream
-from ..responses.phasors import turned
+from ..kernels.phasors import turned
 
 _CYCLE = 1 << 64
 

@@ -1,23 +1,37 @@
 """The fibre at high power."""
 
+from collections.abc import Callable
 from math import ceil, exp, expm1, log, pi
 from typing import Literal
 
 import numpy as np
 
-from ..core.arrays import Array, complex_of
+from ..core.arrays import Array, real_type
 from ..core.block import Block
 from ..core.errors import InputError
 from ..core.forms import PhaseRole
 from ..core.parameters import param
+from ..core.response import Response
 from ..core.state import state
 from ..core.stream import COMPLEX
+from ..kernels.convolution import Convolution
+from ..kernels.phasors import turned
 from ..responses.fibre import dispersion_taps, total_dispersion_s2
 
 MAX_SECTIONS = 1024
 _AUTO_SECTION_RAD = 0.5  # of dispersion, at the symbol rate
 _AUTO_SECTION_DB = 1.0  # of loss, which moves the Kerr effect off the section's middle
 _LEAST_AUTO_SECTIONS = 4
+_LEAST_PIECE_SAMPLES = 1 << 15
+
+
+def _dispersing(taps: Array, real: np.dtype) -> Callable[[Array], Array]:
+    """It gives the samples whose inputs are all there."""
+    if len(taps) == 1:
+        return lambda field: field
+    engine = Convolution(Response(taps[None, None], 0).real_taps(True, True), real)
+    slack = np.zeros(2 * (engine.overlap + 1 - len(taps)), real)
+    return lambda field: engine(np.concatenate([slack, field.view(real)])).view(field.dtype)
 
 
 class KerrFibre(Block):
@@ -50,15 +64,16 @@ class KerrFibre(Block):
         dispersion_s2 = total_dispersion_s2(self.length_km, self.dispersion_ps_nm_km, self.wavelength_nm)
         count = self._auto_sections(dispersion_s2) if self.sections == "auto" else self.sections
         half, whole = (dispersion_taps(dispersion_s2 / count * share, rate_hz) for share in (0.5, 1))
-        self._filters = [half, *[whole] * (count - 1), half]
+        outer, inner = (_dispersing(taps, real_type(self.stream.dtype)) for taps in (half, whole))
+        self._filters = [outer, *[inner] * (count - 1), outer]
         # The field is carried without its loss, which weakens each section's turn instead.
         section_km = self.length_km / count
         decay = self.loss_db_km * log(10) / 10 * section_km
         effective_km = section_km * (-expm1(-decay) / decay if decay else 1)
         self._rad_per_w = [-self.gamma_per_w_km * effective_km * exp(-decay * n) for n in range(count)]
         self._gain = exp(-decay * count / 2)
-        self.memory = self.delay = sum(len(taps) // 2 for taps in self._filters)
-        self.granule = max(4 * self.delay, 1)  # each call does the overlap again
+        self.memory = self.delay = 2 * (len(half) // 2) + (count - 1) * (len(whole) // 2)
+        self.granule = max(4 * self.delay, _LEAST_PIECE_SAMPLES)  # each piece does the overlap again
 
     def _auto_sections(self, dispersion_s2: float) -> int:
         if not dispersion_s2:
@@ -75,14 +90,14 @@ class KerrFibre(Block):
         self.history = np.zeros(2 * self.delay, self.out_streams[0].dtype)
 
     def process(self, x: Array) -> Array:
-        from scipy.signal import oaconvolve
+        """A granule at a time, so that in a graph the rounding does not depend on the chunks."""
+        return np.concatenate([self._propagated(x[at : at + self.granule]) for at in range(0, len(x), self.granule)])
 
+    def _propagated(self, x: Array) -> Array:
         field = np.concatenate([self.history, x])
         self.history = field[len(x) :].copy()
-        for taps, rad_per_w in zip(self._filters, [*self._rad_per_w, 0], strict=True):
-            if len(taps) > 1:
-                field = oaconvolve(field, taps.astype(field.dtype), "valid")
+        for disperse, rad_per_w in zip(self._filters, [*self._rad_per_w, 0], strict=True):
+            field = disperse(field)
             if rad_per_w:
-                angle = rad_per_w * (field.real**2 + field.imag**2)
-                field = field * complex_of(np.cos(angle), np.sin(angle))
+                field = turned(field, rad_per_w / (2 * pi) * (field.real**2 + field.imag**2))
         return field * self._gain

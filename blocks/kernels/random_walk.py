@@ -6,6 +6,7 @@ This is Lévy's construction with wide steps: a coarse walk fixes the ends of ea
 import numpy as np
 
 from ..core.arrays import Array
+from .jit import kernel
 from .random import random_normals
 
 _PAGE = 1024
@@ -26,6 +27,18 @@ def _coarse_walk(key: int, level: int, first: int, count: int) -> Array:
     page, skip = divmod(first, _PAGE)
     pages = -(-(skip + count) // _PAGE)
     ends = _coarse_walk(key, level + 1, page, pages + 1)
-    steps = random_normals(own_key, page * _PAGE, pages * _PAGE, std).astype(float).reshape(pages, _PAGE)
-    steps += (np.diff(ends) - steps.sum(axis=1))[:, None] / _PAGE
-    return (np.cumsum(steps, axis=1) - steps + ends[:-1, None]).ravel()[skip : skip + count]
+    return _bridged(ends, random_normals(own_key, page * _PAGE, pages * _PAGE, std))[skip : skip + count]
+
+
+@kernel
+def _bridged(ends: Array, steps: Array) -> Array:
+    """In each page, the sums of the earlier steps, tilted so that they lead from one end to the next."""
+    walk = np.empty(len(steps))
+    for page in range(len(ends) - 1):
+        own, sums, total = steps[page * _PAGE :], walk[page * _PAGE :], 0.0
+        for n in range(_PAGE):
+            sums[n], total = total, total + own[n]
+        tilt = (ends[page + 1] - ends[page] - total) / _PAGE
+        for n in range(_PAGE):
+            sums[n] += ends[page] + tilt * n
+    return walk

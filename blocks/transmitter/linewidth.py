@@ -7,8 +7,8 @@ from ..core.block import Block
 from ..core.forms import PhaseRole
 from ..core.parameters import param
 from ..core.stream import COMPLEX
+from ..kernels.phasors import turned
 from ..kernels.random_walk import random_walk
-from ..responses.phasors import turned
 
 
 class Linewidth(Block):

@@ -11,10 +11,10 @@ from ..core.errors import InputError
 from ..core.forms import Periodic, PhaseRole
 from ..core.parameters import param
 from ..core.stream import COMPLEX, Stream
+from ..kernels.phasors import turned
 from ..kernels.pointwise import multiply_periodic
 from ..kernels.random_walk import random_walk
 from ..responses.phase import MAX_HARMONICS, MAX_PERIOD_SYMBOLS, MAX_PHASE_RAD, highest_line, phase_at_rad, phase_lines
-from ..responses.phasors import turned
 
 _GROSS_ALIASING_SHARE = 0.01
 _TABLE_SAMPLES = 512
