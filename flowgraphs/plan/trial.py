@@ -1,14 +1,17 @@
 """A short run of a plan on whole arrays, which leaves its blocks as they are."""
 
+from dataclasses import replace
 from math import ceil
 from zlib import crc32
 
 import numpy as np
 
-from ...blocks import Block, GaussianNoise, Memoryless, Source, SquareLaw
+from ...blocks import Block, GaussianNoise, Linear, Memoryless, Source, SquareLaw
 from ...blocks.core.arrays import Array
 from ...blocks.core.forms import LinearForm
 from .steps import Step
+
+_LONGEST_DELAY_SYMBOLS = 61
 
 
 class Untriable(Exception):
@@ -51,7 +54,7 @@ class Trial:
             noise = sum(part * self._white(f"{block.name} {part}", count) for part in parts)
             return [inputs[0] + (form.variance / len(parts)) ** 0.5 * noise]
         if isinstance(form, LinearForm):
-            return [filtered(form, inputs[0])]
+            return [filtered(_without_long_delay(form, step), inputs[0])]
         if isinstance(form, SquareLaw):
             return [np.abs(inputs[0]) ** 2]
         if passes_on(block):
@@ -72,6 +75,13 @@ class Trial:
             return np.zeros(count)
         spectrum = np.random.default_rng(crc32(name.encode())).normal(size=count // 2 * 2 + 2).view(complex)
         return np.fft.irfft(spectrum, count) * (count / 2) ** 0.5
+
+
+def _without_long_delay(form: LinearForm, step: Step) -> LinearForm:
+    """Whole symbols of a pure delay change no statistics, but would leave its path dark throughout a trial."""
+    if not (isinstance(form, Linear) and len(form.taps) == form.up == form.down == 1 and form.origin < 0):
+        return form
+    return replace(form, origin=-(-form.origin % (_LONGEST_DELAY_SYMBOLS * step.per_symbol.numerator)))
 
 
 def mapped(block: Block, arguments: list[Array]) -> list[Array]:

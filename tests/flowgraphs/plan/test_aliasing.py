@@ -90,6 +90,7 @@ def test_aliased_share_of_a_cubed_tone_is_that_of_theory():
         lambda: [blocks.Gain(gain=0.1), blocks.PinPhotodiode(), blocks.Noise(), blocks.Fir(taps=[1.0, -1.0])],
         lambda: [blocks.Probe(), cube(), blocks.Probe(), blocks.GaussianFilter(cutoff_ghz=25)],
         lambda: [cube(), Slope()],
+        lambda: [blocks.Delay(samples=200_000), cube(), blocks.GaussianFilter(cutoff_ghz=25)],
         lambda: [Cube(), blocks.GaussianFilter(cutoff_ghz=25)],
         lambda: [cube(), blocks.Head(samples=10**6), blocks.GaussianFilter(cutoff_ghz=25)],
         lambda: [cube(), blocks.DcBlock(), blocks.Agc(), blocks.GaussianFilter(cutoff_ghz=25)],
