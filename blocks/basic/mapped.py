@@ -17,13 +17,13 @@ class Mapped(Block):
 
     def map_by(self, function: Callable[..., Any], noises: tuple[float, ...] = (), **constants: Any) -> None:
         """`function` takes an array for each input, then white noise of each standard deviation, then the constants."""
-        self.form = Memoryless(partial(function, **constants), noises)
+        self.form = self._map = Memoryless(partial(function, **constants), noises)
 
     def mapped(self, count: int, *chunks: Array) -> Any:
-        assert isinstance(self.form, Memoryless)
-        noises = (random_normals(self.key ^ n, self.position, count, std) for n, std in enumerate(self.form.noises))
+        form = self.form if isinstance(self.form, Memoryless) else self._map  # a subclass may have lost its form
+        noises = (random_normals(self.key ^ n, self.position, count, std) for n, std in enumerate(form.noises))
         dtype = self.out_streams[0].dtype.type(0).real.dtype
-        return self.form.function(*chunks, *(noise.astype(dtype, copy=False) for noise in noises))
+        return form.function(*chunks, *(noise.astype(dtype, copy=False) for noise in noises))
 
     def process(self, *chunks: Any, **_: Any) -> Any:
         return self.mapped(len(chunks[0]), *chunks)

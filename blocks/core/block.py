@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from .arrays import Array, read_only, stream_type
 from .errors import InputError, about, unknown_name
 from .forms import Form, PhaseRole
+from .origin import overrides_its_base
 from .parameters import Parametrised
 from .ports import check_rates, check_types, derive_output
 from .state import Stateful, same_state, state
@@ -219,10 +220,14 @@ class Block(Parametrised, Stateful):
         return self
 
     def _configure(self) -> None:
+        if has_other_code := overrides_its_base(type(self)):
+            vars(self).pop("form", None)
         self.setup()
         self.steps = self.steps or (1,) * len(self.streams)
         check_rates(self.inputs, self.streams, self.steps)
         self.out_streams = tuple(self.describe(self._derive(kind), port) for port, kind in self.outputs.items())
+        if has_other_code:
+            self.form = None  # or fusion would run its base in its place
         self._is_stale = False
 
     def _refresh(self) -> None:

@@ -1,7 +1,8 @@
 """numpy's functions for one number in single precision, as short polynomials that a compiler can vectorise.
 
 A kernel takes this module in numpy's place; what it lacks comes from numpy. Errors are a few units in the last place.
-Coefficients that are no fractions are minimax fits.
+That holds for normal numbers, and for angles up to 10⁵ rad. From 10⁷, where a float32 no longer resolves a turn, sines
+and cosines are meaningless. Coefficients that are no fractions are minimax fits.
 """
 
 from typing import Any
@@ -78,15 +79,33 @@ def log(x: Any) -> Any:
 
 
 @inlined
-def exp(x: Any) -> Any:
+def _real_exp(x: Any) -> Any:
     y = f32(x)
-    held = f32(-87) if y < f32(-87) else f32(88) if y > f32(88) else y
+    held = f32(-87) if y < f32(-87) else f32(88.8) if y > f32(88.8) else y
     power = np.rint(held * f32(1 / np.log(2)))
     r = held - power * f32(_LN2_HIGH) - power * f32(_LN2_LOW)
     tail = f32(1 / 24) + r * (f32(1 / 120) + r * (f32(1 / 720) + r * f32(1 / 5040)))
     series = f32(1) + r * (f32(1) + r * (f32(1 / 2) + r * (f32(1 / 6) + r * tail)))
-    scale = i32(i32(power + f32(127) if power == power else f32(127)) << i32(23)).view(f32)
-    return f32(0) if y < f32(-87) else f32(np.inf) if y > f32(88) else series * scale
+    half_scale = i32(i32(power + f32(126) if power == power else f32(126)) << i32(23)).view(f32)  # 2¹²⁸ is too large
+    return (series + series) * half_scale
+
+
+@inlined
+def exp(x: Any) -> Any:
+    if isinstance(x, (np.complex64, np.complex128)):
+        size = _real_exp(x.real)
+        return complex(size * cos(x.imag), size * sin(x.imag))
+    return _real_exp(x)
+
+
+@inlined
+def absolute(x: Any) -> Any:
+    if isinstance(x, np.complex64):  # without the call that guards against squares beyond 10^±38
+        return np.sqrt(x.real * x.real + x.imag * x.imag)
+    return np.abs(x)
+
+
+abs = absolute
 
 
 @inlined

@@ -231,27 +231,33 @@ def is_zero(_: Any, pack: Any) -> Any:
     return types.boolean(pack), build
 
 
+def _hint_loop(builder: Any, wishes: dict[str, int]) -> None:
+    def branch_back(target: Any) -> Any:
+        del builder.branch
+        hints = [builder.module.add_metadata([f"llvm.loop.{name}", _INDEX(value)]) for name, value in wishes.items()]
+        loop = builder.module.add_metadata([target.name])
+        loop.operands = (loop, *hints)  # LLVM knows a loop's node by its pointing to itself
+        branch = builder.branch(target)
+        branch.set_metadata("llvm.loop", loop)
+        return branch
+
+    builder.branch = branch_back
+
+
 @intrinsic
-def in_wide_vectors(_: Any) -> Any:
-    """As the last statement of a loop: vectorise it in the widest registers, two at a time. The results stay.
+def two_at_a_time(_: Any) -> Any:
+    """As the last statement of a loop: where it is vectorised, take two vectors at a time. The results stay.
 
     Left alone, LLVM takes a long body one vector at a time, where each instruction waits for the one before.
     """
+    return types.void(), lambda _context, builder, *_: _hint_loop(builder, {"interleave.count": 2})
 
-    def build(_context: Any, builder: Any, *_: Any) -> None:
-        def branch_back(target: Any) -> Any:
-            del builder.branch
-            wishes = {"llvm.loop.vectorize.width": LANES, "llvm.loop.interleave.count": 2}
-            hints = [builder.module.add_metadata([name, _INDEX(value)]) for name, value in wishes.items()]
-            loop = builder.module.add_metadata([target.name])
-            loop.operands = (loop, *hints)  # LLVM knows a loop's node by its pointing to itself
-            branch = builder.branch(target)
-            branch.set_metadata("llvm.loop", loop)
-            return branch
 
-        builder.branch = branch_back
-
-    return types.void(), build
+@intrinsic
+def in_wide_vectors(_: Any) -> Any:
+    """The same in the widest registers. LLVM prints a remark if the loop cannot be vectorised."""
+    wishes = {"vectorize.width": LANES, "interleave.count": 2}
+    return types.void(), lambda _context, builder, *_: _hint_loop(builder, wishes)
 
 
 def _define_floatwise(operation: Callable[..., Any], instruction: str) -> None:

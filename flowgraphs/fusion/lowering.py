@@ -19,8 +19,8 @@ from ...blocks import Block, GaussianNoise, Memoryless, SquareLaw
 from ...blocks.basic.mapped import Mapped
 from ...blocks.core.arrays import Array
 from ...blocks.core.forms import Continuous, LinearForm
+from ...blocks.core.origin import is_ours
 from ..plan import Step
-from ..plan.identity.own_code import is_ours
 from ..plan.steps import is_replaceable
 from ..plan.trial import Trial
 from .fused_blocks import Resampling, at_rate
@@ -116,7 +116,7 @@ class _Check:
         if any(rate >= island[0].per_symbol and not meter for rate, meter in zip(rates, meters, strict=True)):
             raise ValueError("the high rate is needed")
         transients = (f.block.out_streams[port].transient / rate for (f, port), rate in zip(ends, rates, strict=True))
-        self._edge = min(ceil(max(transients)), 256) + 2 * _REACHES[-1]
+        self._edge = ceil(max(transients)) + 2 * _REACHES[-1]  # all of it, or a late path would still be dark
         symbols = _SYMBOLS + 2 * self._edge
         if symbols * max(step.per_symbol for step in written) > _MOST_SAMPLES:
             raise ValueError("the trial is too large")

@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from ...blocks import Block, Linear, Memoryless
-from ...blocks.core.arrays import complex_of, real_type
+from ...blocks.core.arrays import Array, complex_of, read_only, real_type, stream_type
+from ...blocks.core.origin import is_ours
 from ...blocks.kernels.maps import Map
 from ...blocks.kernels.tiles import Planes, Tiles
 from ...blocks.kernels.tiles.maps import MapLoop
 from ...blocks.kernels.tiles.noise import white_noise
 from ..plan import Step
-from ..plan.identity.own_code import is_ours
 from .islands import End, can_be_compiled, is_meter, pointwise_steps, readers_of
 from .on_tiles import OnTiles, fits_tiles
 from .rewiring import Made, ends_of, rewired
 
 _MOST_MEMBERS = 24
+_TRIAL_SCALES, _TRIAL_SAMPLES = np.array([1e-9, 1e-6, 1e-4, 1e-3, 1e-2, 0.1, 1, 3, 10, 100, 1000]), 64
+_ROUNDING = 4e-6
 
 
 def _scaled(x: Any, factor: complex) -> Any:
@@ -85,21 +87,36 @@ class FusedMaps(OnTiles):
         return self._loop.on_tiles(tiles, *inputs, *(white_noise(tiles, *noise, phases, lag) for noise in self._noises))
 
     def agrees_with_numpy(self) -> bool:
-        """A user's function may mean something else for one number than for an array."""
-        random, count, real = np.random.default_rng(0), 64, real_type(self.stream.dtype)
+        """A user's function may mean something else for one number than for an array, or need its constants exact."""
+        real, count = real_type(self.stream.dtype), len(_TRIAL_SCALES) * _TRIAL_SAMPLES
         kinds = [stream.dtype for stream in self.streams] + [real] * len(self._noises)
-        drawn = random.normal(size=(len(kinds), 2 * count)) * np.geomspace(1e-3, 5, 2 * count)
-        values = [row.astype(real).view(kind)[-count:].copy() for row, kind in zip(drawn, kinds, strict=True)]
+        re, im = np.random.default_rng(0).normal(size=(2, len(kinds), count)) * _TRIAL_SCALES.repeat(_TRIAL_SAMPLES)
+        inputs = [
+            (a + 1j * b if kind.kind == "c" else a).astype(kind) for a, b, kind in zip(re, im, kinds, strict=True)
+        ]
         outputs, tiles = [np.empty(count, stream.dtype) for stream in self.out_streams], Tiles(real)
         tiles.lay_out(self._loop.on_tiles(tiles, *(tiles.take_in(1, kind.kind == "c") for kind in kinds)))
-        tiles.run(values, outputs, 0, count)
-        for x in values[: len(self.streams)]:
-            x.flags.writeable = False
+        tiles.run(inputs, outputs, 0, count)
+        exact = self._by_numpy([x.astype(np.result_type(x, float)) for x in inputs])
+        return all(map(_is_as_right, outputs, self._by_numpy(inputs), exact))
+
+    def _by_numpy(self, inputs: list[Array]) -> list[Array]:
+        values, real = list(map(read_only, inputs)), real_type(inputs[0].dtype)
         for function, arguments, is_complex in self._maps:
             answer = function(*(values[n] for n in arguments))
-            values += answer if len(is_complex) > 1 else [answer]
-        pairs = zip(outputs, (values[n] for n in self._kept), strict=True)
-        return all(np.allclose(a, b, 1e-3, 1e-5 * np.nanmax(np.abs(b), initial=0), equal_nan=True) for a, b in pairs)
+            pairs = zip(answer if len(is_complex) > 1 else [answer], is_complex, strict=True)
+            values += [read_only(np.asarray(x, stream_type(real, kind))) for x, kind in pairs]
+        return [values[n] for n in self._kept]
+
+
+def _is_as_right(compiled: Array, plain: Array, exact: Array) -> bool:
+    """At each scale, it may be off by a few times what numpy's own rounding costs."""
+
+    def largest(x: Array) -> Array:
+        return np.where(np.isfinite(plain) & np.isfinite(exact), np.abs(x), 0).reshape(-1, _TRIAL_SAMPLES).max(axis=1)
+
+    allowed = 8 * largest(plain - exact) + _ROUNDING * largest(exact) + np.finfo(np.float32).tiny * 4
+    return np.array_equal(np.isfinite(compiled), np.isfinite(plain)) and all(largest(compiled - exact) <= allowed)
 
 
 def _is_trusted(block: Block) -> bool:

@@ -6,9 +6,9 @@ from typing import Any
 
 from ...blocks import Block
 from ...blocks.core.metric import Tallying
+from ...blocks.core.origin import is_ours
 from ...blocks.kernels.tiles import TILE_FRAMES, Planes, Tiles
 from ..plan import Plan, Step
-from ..plan.identity.own_code import is_ours
 from .islands import End, readers_of
 from .on_tiles import OnTiles, fits_tiles
 from .rewiring import Made, ends_of, rewired
@@ -90,9 +90,9 @@ def with_state(block: Block) -> list[Block]:
 
 
 def _may_end_elsewhere(step: Step) -> bool:
-    """Behind a join or an upsampler, a finite stream need not end at the time at which those ahead do."""
+    """Behind a join or a resampler, a finite stream need not end at the time at which those ahead do."""
     is_finite = not all(stream.endless for stream in step.block.streams)
-    return is_finite and (len(step.feeds) > 1 or (step.block.ratio or 1) > 1)
+    return is_finite and (len(step.feeds) > 1 or (step.block.ratio or 1).numerator > 1)
 
 
 def _groups(steps: Sequence[Step], stages: set[Step], cuts: set[Edge]) -> list[list[Step]]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...blocks import Block, GaussianNoise, SquareLaw
 from ...blocks.core.forms import LinearForm, PhaseRole
-from .identity.own_code import is_ours
+from ...blocks.core.origin import is_ours
 from .steps import Step
 
 

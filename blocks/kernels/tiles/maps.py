@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.origin import is_ours
 from ..jit import generated_kernel
 from ..maps import Map, loop_body
-from ..simd import in_wide_vectors
+from ..simd import in_wide_vectors, two_at_a_time
 from .calls import PHASES, STAGE_OPTIONS, numbers_of, plane
 from .program import Planes, Tiles
 
@@ -38,14 +39,12 @@ class MapLoop:
             "    for phase in range(row[PHASES]):",
             *(f"        {line}" for line in planes),
             "        for n in range(count):",
-            *(f"            {line}" for line in [*reads, *lines, *writes, "in_wide_vectors()"]),
+            *(f"            {line}" for line in [*reads, *lines, *writes, "hint()"]),
         ]
-        names = self._names | {
-            "numbers_of": numbers_of,
-            "plane": plane,
-            "PHASES": PHASES,
-            "in_wide_vectors": in_wide_vectors,
-        }
+        # In double precision, and in a user's function, there may be calls that no vector can make.
+        are_ours = all(is_ours(getattr(made.function.func, "__module__", None)) for made in maps)
+        hint = in_wide_vectors if are_ours and dtype == np.float32 else two_at_a_time
+        names = self._names | {"numbers_of": numbers_of, "plane": plane, "PHASES": PHASES, "hint": hint}
         self._kernel = generated_kernel("\n".join(source), "maps", names, **STAGE_OPTIONS)
 
     def _read(self, constant: Any) -> str:

@@ -20,11 +20,12 @@ from typing import Any
 import numpy as np
 
 from ....blocks import Block, Capture
+from ....blocks.core.origin import is_ours
 from ....blocks.core.parameters import Parameter, Parametrised
 from ....blocks.sources.patterns import ListedPattern, PrbsPattern
 from ...define.definition import Flowgraph
 from .files import known_as
-from .own_code import is_ours, is_own, is_own_file
+from .own_code import is_own, is_own_file
 
 MAX_PLAIN_ITEMS = 100_000  # of one array
 BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__doc__", "__slotnames__", "__firstlineno__", "_abc_impl"}

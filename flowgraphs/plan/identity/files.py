@@ -12,8 +12,9 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, NotRequired, TypedDict
 
+from ....blocks.core.origin import is_ours
 from ....blocks.files.capture import READ_EVENT, SETTLED_S, capture_files, channel_name
-from .own_code import is_ours, is_own, is_own_file
+from .own_code import is_own, is_own_file
 
 _LONGEST_NAME = 4096
 _READ_FOR_THEMSELVES = {"importlib", "_frozen_importlib", "_frozen_importlib_external", "linecache", "numba"}

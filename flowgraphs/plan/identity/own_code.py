@@ -7,10 +7,6 @@ from functools import cache
 from pathlib import Path
 
 
-def is_ours(module_name: str | None) -> bool:
-    return (module_name or "").partition(".")[0] == "fiberflow"
-
-
 @cache
 def _library_folders() -> tuple[Path, ...]:
     named = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]

@@ -20,6 +20,7 @@ from typing import Any, Literal, NamedTuple, Union
 import numpy as np
 
 from ....blocks import Block, Tag
+from ....blocks.core.origin import is_ours
 from ....blocks.core.parameters import Parameter, Parametrised
 from .digests import (
     BOOKKEEPING,
@@ -32,7 +33,7 @@ from .digests import (
     own_attributes,
     package_of,
 )
-from .own_code import is_ours, is_own
+from .own_code import is_own
 
 _SPELT_OUT = 32
 _TYPES: dict[str, Any] = {kind.__name__: kind for kind in (bool, int, float, complex, str, list, Path, NoneType, Tag)}

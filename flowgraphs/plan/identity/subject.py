@@ -8,13 +8,14 @@ from typing import Any
 from numpy.typing import DTypeLike
 
 from ....blocks import Block
+from ....blocks.core.origin import is_ours
 from ...define.definition import Flowgraph
 from ...define.graph import Graph
 from ...define.loader import as_graph, load, shipped_names
 from .. import make_plan
 from .digests import Digests, digest_of, given_settings, is_importable, made_from, own_attributes
 from .files import Files, Sketch, contents, files_of, known_as, watching
-from .own_code import is_ours, is_own
+from .own_code import is_own
 from .set_up import VOLATILE_NAMES, left_by_setup, sketch
 
 # Code with one of these may write the files that it names, and an output is no part of what a run is.

@@ -160,3 +160,88 @@ def test_a_limiter_that_acts_only_on_rare_peaks_agrees():
 
     fused, written = (collect(graph(), "last", 20_000, fuse=fuse)[500:-500] for fuse in (True, False))
     assert np.std(fused - written) < TOLERANCE * np.std(written)
+
+
+def detuned(x, nm: float = 1310.05, centre_nm: float = 1310.0):
+    return x * (nm - centre_nm)
+
+
+def offset(x, f_hz: float = 193.10001e12, centre_hz: float = 193.1e12):
+    return x + 1e-15 * (f_hz - centre_hz)
+
+
+def flags(x):
+    return 1.0 * ((x > 20) + (x > 30))
+
+
+def softplus(x):
+    return np.log(1 + np.exp(x))
+
+
+def kerr(x):
+    field = x * np.exp(0.3j * x)
+    return field * np.exp(-0.1 + 0.01j * np.abs(field))
+
+
+def with_a_call(x):
+    return np.log1p(np.abs(x)) + 0.123
+
+
+@pytest.mark.parametrize(
+    ("function", "joins"),
+    [(detuned, False), (offset, False), (flags, False), (softplus, True), (kerr, True), (with_a_call, True)],
+)
+def test_a_users_function_joins_only_if_it_stays_as_right_as_in_numpy(function, joins, capfd):
+    x = np.float32([1e-8, 0.1, 1, 25, 35, 88.5])
+    graph = row_of(blocks.ArraySource(samples=x), blocks.Gain(), blocks.block(function)())
+    np.testing.assert_allclose(collect(graph, "last"), function(x), rtol=2e-6)
+    assert isinstance(fused_steps(graph)[1].block, FusedMaps) == joins
+    assert not capfd.readouterr().err  # where the compiler would leave its remarks
+
+
+@pytest.mark.parametrize("late", [blocks.Delay(samples=2000), blocks.Fir(taps=[0.0] * 1500 + [0.1, 1.0], centre=0)])
+def test_a_late_neighbour_channel_keeps_the_rate_that_it_needs(late):
+    def graph():
+        def field(symbols):
+            return symbols >> blocks.Hold(factor=16) >> blocks.GaussianFilter(cutoff_ghz=20) >> blocks.IntensityDrive()
+
+        graph = Graph()
+        source, both = graph.add(blocks.PamSource()), graph.add(blocks.Add())
+        field(source) >> blocks.Gain(gain=1 + 0j) >> both["a"]
+        field(source >> late.replace()) >> blocks.FrequencyShift(shift_ghz=200) >> both["b"]
+        current = both >> blocks.Fibre(length_km=0.1) >> blocks.PinPhotodiode(shot_noise=False, thermal_pa_rt_hz=0.0)
+        current >> blocks.BesselFilter(cutoff_ghz=25) >> graph.add(blocks.Decimator(), "last")
+        return graph
+
+    fused, written = (collect(graph(), "last", 6000, fuse=fuse)[2500:-500] for fuse in (True, False))
+    assert np.std(fused - written) < TOLERANCE * np.std(written)
+
+
+class Homodyne(blocks.Photodiode):
+    def process(self, x):
+        return np.abs(x + 1) ** 2
+
+
+class Inverted(blocks.IntensityDrive):
+    def process(self, x):
+        return -super().process(x)
+
+
+@pytest.mark.parametrize("kind", [Homodyne, Inverted])
+def test_a_subclass_with_a_process_of_its_own_is_not_taken_for_its_base(kind):
+    behind = blocks.GaussianFilter(cutoff_ghz=20), blocks.Decimator()
+    graph = row_of(blocks.PamSource(), blocks.Upsampler(oversampling=8), kind(), *behind)
+    np.testing.assert_allclose(*(collect(graph, "last", 900, fuse=fuse) for fuse in (True, False)), atol=1e-4)
+
+
+def test_a_finite_stream_keeps_its_length_through_two_resamplers():
+    source = blocks.ArraySource(samples=np.ones(1000), rate_hz=99e9, symbol_rate_hz=33e9)
+    there, back = blocks.Fir(taps=[1.0] * 9, up=32, down=3), blocks.Fir(taps=[1.0] * 9, up=3, down=32)
+    graph = row_of(source, blocks.IntensityDrive(), there, back)
+    assert len(collect(graph, "last")) == len(collect(graph, "last", fuse=False)) == 1001
+
+
+@pytest.mark.parametrize("option", [{"gamma_per_w_km": 1.3}, {"linewidth_mhz": 10}])
+def test_phase_options_do_not_depend_on_the_chunk(option):
+    link = load("pam4_100g")(ffe_taps=0, **option)
+    np.testing.assert_array_equal(*(collect(link, "fibre", 20_000, chunk=chunk) for chunk in (None, 333)))

@@ -31,11 +31,18 @@ def in_phase_part(x):
     return x.real + 0j
 
 
+class Homodyne(blocks.Photodiode):
+    def process(self, x):
+        return np.abs(x + 1) ** 2
+
+
 class OwnMeter(blocks.PowerMeter):
     pass
 
 
-@pytest.mark.parametrize("behind", [(in_phase_part(), blocks.PowerMeter()), (OwnMeter(),)])
+@pytest.mark.parametrize(
+    "behind", [(in_phase_part(), blocks.PowerMeter()), (Homodyne(), blocks.PowerMeter()), (OwnMeter(),)]
+)
 def test_a_block_that_may_see_the_phase_keeps_the_run_in_one_piece(behind):
     graph = row_of(blocks.PamSource(), blocks.DirectlyModulatedLaser(), blocks.Fibre(), *behind)
     assert "'directly_modulated_laser' has unbounded memory" in why_not_cut(make_plan(graph))
