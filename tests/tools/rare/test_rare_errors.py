@@ -148,6 +148,8 @@ class Undeclared(blocks.Block):
 
 
 class Understated(blocks.Noise):
+    form = blocks.GaussianNoise(0.003)  # it vouches for its base's form, falsely
+
     def process(self, x):
         return x + 8 * (super().process(x) - x)
 
