@@ -16,7 +16,7 @@ from .strays import Strays, in_bins, in_growing_bins, joined
 UNSET = -1000  # the exponent of a level that has no grid yet
 MOST_STRAYS = 1024  # left out of the bulk, on each side of a level
 _MOST_SHARE_ASTRAY = 1 / 8  # likewise, in a reading
-_MOST_WAITING = 1 << 18  # samples that wait for an eye to show
+MOST_WAITING = 1 << 18  # samples that wait for an eye to show
 _MOST_FAR_BINS = 4 * BINS  # of a level's strays; a reading has a quarter of them
 _MIDDLES = np.arange(BINS) + 0.5
 _STRAYS = ("stray_levels", "stray_values", "stray_positions", "stray_counts")
@@ -110,7 +110,7 @@ class Grids(Stateful):
         strays = [self._strays_of(level) for level in range(len(sources))]
         spreads = [_spread(*both, is_reading) for both in zip(strays, sources, strict=True)]
         eye = eye_of(known) if (known := [spread for spread in spreads if spread]) else 0.0
-        may_wait = len(self.stray_values) < _MOST_WAITING
+        may_wait = len(self.stray_values) < MOST_WAITING
         for level, spread in enumerate(spreads):
             if not spread:
                 continue

@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..core.metric import Tally
 from ..kernels.jit import kernel
 from .batches import Batches
-from .grids import MOST_STRAYS, UNSET, Grids
+from .grids import MOST_STRAYS, MOST_WAITING, UNSET, Grids
 from .spans import BINS
 from .strays import Strays
 
@@ -73,10 +73,11 @@ def _count(
     for n in range(order):
         if exponents[n] != UNSET:
             scales[n], origins[n] = np.ldexp(1.0, np.int32(-exponents[n])), first_bins[n]
-    noted, is_sound = 0, True
+    # Hard decisions of 0 get a grid so fine that its scale is no float32.
+    noted, is_sound, selects = 0, True, order <= _MOST_SELECTED and not (scales > 2.0**127).any()
     for start in range(0, len(received), _PAGE):
         y, symbols = received[start : start + _PAGE], sent[start : start + _PAGE]
-        if order <= _MOST_SELECTED:
+        if selects:
             bins[:] = _NO_BIN
             for first in range(0, order, 4):
                 _select_bins(y, symbols, scales, origins, first, bins)
@@ -186,8 +187,11 @@ class LevelHistograms(Tally):
 
     def _plan_settling(self) -> None:
         strays = len(self._grids.stray_values)
-        is_first = self._grids.exponents.max() == UNSET and strays < self.order * _FIRST_SAMPLES
-        self._settle_at = self.order * _FIRST_SAMPLES if is_first else strays + max(_SETTLE_EVERY, strays // 4)
+        self._settle_at = strays + max(_SETTLE_EVERY, strays // 4)
+        if self._grids.exponents.max() == UNSET:
+            first = self.order * _FIRST_SAMPLES
+            # An eye that stays closed is looked at only a few times, since every stretch waits for it anew.
+            self._settle_at = first if strays < first else max(self._settle_at, min(4 * strays, MOST_WAITING))
 
     def expect(self, start: int, stop: int) -> None:
         self._grids.batches.cover(start, stop)
