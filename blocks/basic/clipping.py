@@ -4,8 +4,6 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
-import numpy as np
-
 from ..core.arrays import Array
 from ..core.metric import Tally, Tallying
 from ..core.state import state
@@ -29,10 +27,7 @@ def _outside_in_tile(row: Pointer, memory: Pointer, frame: int, count: int) -> N
     channels, sums = channels_and_sums(row, 2)
     for channel in range(channels):
         x = counted(row, memory, frame, count, channel)
-        low, high, outside = x.dtype.type(sums[1]), x.dtype.type(sums[2]), np.int32(0)
-        for n in range(len(x)):
-            outside = np.int32(outside + np.int32((x[n] < low) | (x[n] > high)))
-        sums[0] += outside
+        sums[0] += _outside(x, x.dtype.type(sums[1]), x.dtype.type(sums[2]))
 
 
 class _Clipping(Tally):

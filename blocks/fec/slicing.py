@@ -36,9 +36,8 @@ def level_sums(position: int, received: Array, sent: Array, order: int, period: 
 def _with_own(totals: Any, symbols: Any, level: Any, offset: Any, weight: Any) -> Any:
     sums, counts = totals
     own = filled(level)
-    return where_within(symbols, own, own, sums + offset, sums), where_within(
-        symbols, own, own, counts + weight, counts
-    )
+    sums = where_within(symbols, own, own, sums + offset, sums)
+    return sums, where_within(symbols, own, own, counts + weight, counts)
 
 
 @kernel

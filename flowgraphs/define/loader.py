@@ -14,6 +14,7 @@ from typing import Any
 
 from ...blocks import Block, InputError, block_names, find_block
 from ...blocks.core.errors import about, unknown_name
+from ...blocks.core.origin import is_ours
 from ...blocks.core.registry import is_block_name, registered
 from .definition import Flowgraph
 from .graph import Graph
@@ -110,7 +111,7 @@ def _blocks_in(path: Path) -> list[type[Block]]:
 
 def _is_ours(kind: type) -> bool:
     """What `block` makes of a function may bear the name of a module of ours, but is not found there."""
-    return kind.__module__.startswith("fiberflow.") and hasattr(sys.modules[kind.__module__], kind.__name__)
+    return is_ours(kind.__module__) and hasattr(sys.modules[kind.__module__], kind.__name__)
 
 
 def as_definition(flowgraph: Runnable) -> Graph | Flowgraph:

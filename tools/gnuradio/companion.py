@@ -15,6 +15,7 @@ import numpy as np
 
 from ...blocks import ANY, COMPLEX, Block, InputError, block_names, find_block
 from ...blocks.core.atomic import replacing
+from ...blocks.core.origin import is_ours
 from ...blocks.core.parameters import REQUIRED, Parameter
 from ...blocks.core.stream import Port
 from ...flowgraphs import load
@@ -74,7 +75,7 @@ def _definition(key: str, name: str, family: str, maker: str, kind: Any, ports: 
     ids = {n: word if word.isidentifier() else f"gr_parameter_{place}" for place, (n, word) in enumerate(ids.items())}
     fields = [_field(ids[n], n, parameter, is_read=not ports.inputs) for n, parameter in parameters.items()]
     options = {"name": "'${id}'", "seed": "${gr_seed or None}", "parent": "self"}
-    if (files := own_block_files()) and not (issubclass(kind, Block) and kind.__module__.startswith("fiberflow.")):
+    if (files := own_block_files()) and not (issubclass(kind, Block) and is_ours(kind.__module__)):
         options["blocks"] = f"[{', '.join(map(_literal, files))}]"
     own: list[dict[str, Any]] = [{"id": "gr_seed", "label": "Seed", "dtype": "raw", "default": "None", **_OWN_TAB}]
     if ports.inputs:

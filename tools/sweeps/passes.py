@@ -14,6 +14,7 @@ from typing import Any
 from ...blocks import Block, InputError, RunError, Tally
 from ...blocks.core.learner import Lesson
 from ...blocks.core.metric import Tallying
+from ...blocks.core.origin import is_ours
 from ...flowgraphs import Flowgraph, run
 from ...flowgraphs.fusion import fuse_plan
 from ...flowgraphs.fusion.common_heads import Signatures, signatures_of
@@ -310,7 +311,7 @@ def prepare(job: Job, index: int, values: dict[str, Any]) -> tuple[Point, Pass]:
         if name not in given or (value is not given[name] and digests.of(value) != digests.of(given[name]))
     }
     written = [(name, os.path.realpath(path)) for name, path in subject.written]
-    own = [name for name, block in subject.graph.blocks.items() if not type(block).__module__.startswith("fiberflow.")]
+    own = [name for name, block in subject.graph.blocks.items() if not is_ours(type(block).__module__)]
     made = (
         PassToGoal(subject.definition, plan, key, job) if job.has_goals else Pass(plan, key, job, by_name, released_key)
     )
